@@ -1,5 +1,6 @@
 """The one reader of channels, from a file or an array."""
 
+import math
 import os
 import warnings
 from collections.abc import Callable
@@ -46,6 +47,23 @@ def load_channels(
     Raises:
         ValueError: For any unusable source or argument, with the cause in one line.
     """
+    return read_channels(
+        source, var=var, axes=axes, layout=layout, conjugate=conjugate, limit=limit,
+        part=None if part is None else lambda lengths: part(math.prod(lengths)),
+    )  # fmt: skip
+
+
+def read_channels(
+    source: str | os.PathLike[str] | ArrayLike,
+    *,
+    var: str | None = None,
+    axes: str | None = None,
+    layout: str | None = None,
+    conjugate: bool = False,
+    limit: int | None = None,
+    part: Callable[[tuple[int, ...]], range] | None = None,
+) -> NDArray[np.complex128]:
+    """As `load_channels`, but `part` is given the length of each sample axis, outermost first."""
     if layout is not None:
         require_known("layout", layout, LAYOUTS)
         if axes is not None:
@@ -54,8 +72,9 @@ def load_channels(
         raise ValueError(f"--limit must be a whole number from 1, not {limit!r}")
     roles = None if axes is None else parse_axes(axes)
 
-    def choose(total: int) -> range:
-        wanted = range(total) if part is None else part(total)
+    def choose(lengths: tuple[int, ...]) -> range:
+        total = math.prod(lengths)
+        wanted = range(total) if part is None else part(lengths)
         if wanted.step != 1 or not 0 <= wanted.start < wanted.stop <= total:
             raise ValueError(f"{wanted} is no contiguous, non-empty part of {total:,} samples")
         return wanted[:limit]

@@ -13,9 +13,9 @@ from urllc_env.files.variables import real_values
 
 
 def read_samples(
-    array: Array, roles: Roles, shape: Shape, choose: Callable[[int], range]
+    array: Array, roles: Roles, shape: Shape, choose: Callable[[Shape], range]
 ) -> NDArray[np.complex128]:
-    """The (sample, user, antenna) gains of the samples that `choose` picks, given their number.
+    """The (sample, user, antenna) gains of the samples that `choose` picks from the axes' lengths.
 
     Sample axes flatten with the last running fastest. `shape` is the array's, padded to `roles`.
     """
@@ -25,7 +25,7 @@ def read_samples(
     *lengths, users, antennas = (shape[axis] for axis in kept)
     require_count("users", users, MAX_USERS, "; check --axes")
     require_count("antennas", antennas, MAX_ANTENNAS, "; check --axes")
-    wanted = choose(math.prod(lengths))
+    wanted = choose(tuple(lengths))
     count = wanted.stop - wanted.start
     require_bytes(
         f"{count:,} samples of {users:,} users and {antennas:,} antennas",
