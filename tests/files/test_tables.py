@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from urllc_env.files import load_channels, load_qos, read_text
-from urllc_env.files.number_text import parse_number
+from urllc_env.files.text.numbers import parse_number
 
 pytestmark = pytest.mark.filterwarnings("error")
 

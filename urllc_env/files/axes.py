@@ -1,15 +1,10 @@
 """`--axes` and `--layout`: which axis of a stored array is which."""
 
 import warnings
-from typing import TypeAlias
 
-from urllc_env.files.nodes import Array, Shape
-from urllc_env.names import require_known
+from urllc_env.files.axis_words import ROLES, Roles, spell
+from urllc_env.files.formats.contents import Array, Shape
 
-# Per axis, one of ROLES or the index to pick.
-Roles: TypeAlias = tuple[str | int, ...]
-
-ROLES = ("sample", "user", "antenna", "complex")
 # Axes under any other name than a role are read at index 0.
 LAYOUTS = {
     "deepmimo": ("user", "receive antenna", "antenna", "sample"),
@@ -17,26 +12,6 @@ LAYOUTS = {
     "sionna-rt": ("user", "receive antenna", "transmitter", "antenna", "sample", "sample"),
 }
 DEFAULT_ROLES: dict[int, Roles] = {2: ("user", "antenna"), 3: ("sample", "user", "antenna")}
-
-
-def parse_axes(text: str) -> Roles:
-    """`"sample,user,0,antenna"` gives ("sample", "user", 0, "antenna")."""
-    roles: list[str | int] = []
-    for word in (word.strip().lower() for word in text.split(",")):
-        if word.isascii() and word.isdecimal():
-            roles.append(int(word))
-        else:
-            require_known("axis (or an index from 0)", word, ROLES)
-            roles.append(word)
-    if roles.count("user") != 1 or roles.count("antenna") != 1 or roles.count("complex") > 1:
-        raise ValueError(
-            f"--axes {text!r} must name user once, antenna once and complex at most once"
-        )
-    return tuple(roles)
-
-
-def spell(roles: Roles) -> str:
-    return ",".join(map(str, roles))
 
 
 def layout_axes(layout: str, array: Array) -> tuple[str, ...]:

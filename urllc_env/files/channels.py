@@ -10,14 +10,15 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from urllc_env.files.axes import LAYOUTS, fit, parse_axes
-from urllc_env.files.channel_table import read_channel_table
+from urllc_env.files.axes import LAYOUTS, fit
+from urllc_env.files.axis_words import parse_axes
 from urllc_env.files.errors import reading
-from urllc_env.files.formats import open_binary
-from urllc_env.files.nodes import Array, Node, Struct, in_memory
+from urllc_env.files.formats.contents import Array, Node, Struct, in_memory
+from urllc_env.files.formats.csv_gains import read_channel_table
+from urllc_env.files.formats.detection import open_binary
 from urllc_env.files.samples import read_samples
-from urllc_env.files.survey import only_variable
-from urllc_env.files.variables import select, stack
+from urllc_env.files.variables.choice import only_variable
+from urllc_env.files.variables.lookup import select, stack
 from urllc_env.names import require_known
 
 

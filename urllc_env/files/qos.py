@@ -5,9 +5,9 @@ import os
 from pathlib import Path
 
 from urllc_env.files.errors import reading
-from urllc_env.files.number_text import GROUPED
-from urllc_env.files.part_names import words
-from urllc_env.files.table import Row, Table, read_table
+from urllc_env.files.text.labels import words
+from urllc_env.files.text.numbers import GROUPED
+from urllc_env.files.text.rows import Row, Table, read_table
 from urllc_env.names import require_known
 
 _QUANTITIES = ("bits", "blocklength", "error_prob")

@@ -6,10 +6,10 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from urllc_env.files.axes import Roles
+from urllc_env.files.axis_words import Roles
+from urllc_env.files.formats.contents import Array, Box, Shape, join_parts
 from urllc_env.files.limits import MAX_ANTENNAS, MAX_USERS, require_bytes, require_count
-from urllc_env.files.nodes import Array, Box, Shape, join_parts
-from urllc_env.files.variables import real_values
+from urllc_env.files.variables.lookup import real_values
 
 
 def read_samples(

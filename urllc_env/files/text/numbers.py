@@ -1,4 +1,7 @@
-"""Real and complex numbers as MATLAB, NumPy, spreadsheets and people write them."""
+"""Real and complex numbers as MATLAB, NumPy, spreadsheets and people write them.
+
+`complex` and `numpy.loadtxt` take neither `1 + 2i`, `1+j2` nor decimal commas.
+"""
 
 import re
 

@@ -9,8 +9,17 @@ import numpy as np
 from scipy.io import loadmat
 from scipy.io.matlab import MatlabFunction, MatlabObject, MatlabOpaque
 
-from urllc_env.files.mat5_elements import HEADER_BYTES, checked_bytes, find_variables
-from urllc_env.files.nodes import Cell, Node, Other, Shape, Struct, field_name, in_memory, item_name
+from urllc_env.files.formats.contents import (
+    Cell,
+    Node,
+    Other,
+    Shape,
+    Struct,
+    field_name,
+    in_memory,
+    item_name,
+)
+from urllc_env.files.formats.mat5_checks import HEADER_BYTES, checked_bytes, find_variables
 
 
 def open_mat5(file: IO[bytes]) -> Struct:

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from urllc_env.files.axes import Roles, spell
-from urllc_env.files.columns import Columns, classify
-from urllc_env.files.nodes import Node, in_memory, join_parts
-from urllc_env.files.table import Row, Table, read_table
+from urllc_env.files.axis_words import Roles, spell
+from urllc_env.files.formats.contents import Node, in_memory, join_parts
+from urllc_env.files.formats.csv_header import Columns, classify
+from urllc_env.files.text.rows import Row, Table, read_table
 
 _LABEL = re.compile(r"([^\d.,+-]*)(\d+)(?:[.,]0*(?:e\+?0+)?)?", re.IGNORECASE)
 

@@ -8,10 +8,10 @@ from itertools import islice
 
 import numpy as np
 
+from urllc_env.files.formats.contents import Cell, Node, Other, Shape, Struct, field_name, item_name
 from urllc_env.files.limits import require_depth
-from urllc_env.files.nodes import Cell, Node, Other, Shape, Struct, field_name, item_name
-from urllc_env.files.part_names import pair_parts
-from urllc_env.files.variables import first_leaf, resolve, stack
+from urllc_env.files.text.labels import pair_parts
+from urllc_env.files.variables.lookup import first_leaf, resolve, stack
 
 _MAX_ENTRIES = 1000
 _LISTED = 12

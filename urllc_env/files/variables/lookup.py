@@ -1,4 +1,7 @@
-"""`--var`: from a name in MATLAB's spelling to one array, stacking cells on the way."""
+"""`--var`: from a name in MATLAB's spelling to one array, stacking cells on the way.
+
+No Python library parses MATLAB's subscripts.
+"""
 
 import math
 import re
@@ -7,8 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from urllc_env.files.limits import MAX_CELLS, require_count, require_depth
-from urllc_env.files.nodes import (
+from urllc_env.files.formats.contents import (
     Array,
     Box,
     Cell,
@@ -19,6 +21,7 @@ from urllc_env.files.nodes import (
     is_vector,
     join_parts,
 )
+from urllc_env.files.limits import MAX_CELLS, require_count, require_depth
 from urllc_env.names import require_known
 
 _SUBSCRIPT = re.compile(r"\{([^{}]*)\}|\(([^()]*)\)")

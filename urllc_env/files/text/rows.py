@@ -1,4 +1,7 @@
-"""Splits a text table into a header and rows, past titles, comments and blank lines."""
+"""Splits a text table into a header and rows, past titles, comments and blank lines.
+
+`csv` splits the lines. `numpy.genfromtxt` would have to be told the delimiter and the title rows.
+"""
 
 import csv
 import re
@@ -6,8 +9,8 @@ from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 
-from urllc_env.files.number_text import GROUPED, parse_number
-from urllc_env.files.text import decode_file
+from urllc_env.files.text.decoding import decode_file
+from urllc_env.files.text.numbers import GROUPED, parse_number
 
 _SPACES = " "
 _DELIMITERS = (";", "\t", ",", "|", _SPACES)

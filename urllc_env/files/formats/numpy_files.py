@@ -1,4 +1,7 @@
-"""NumPy's .npy and .npz files. Headers are checked first, and nothing is unpickled."""
+"""NumPy's .npy and .npz files. Headers are checked first, and nothing is unpickled.
+
+NumPy parses them, in steps: `numpy.load` gives no shape without allocating the array.
+"""
 
 import io
 import math
@@ -11,8 +14,8 @@ import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
+from urllc_env.files.formats.contents import Node, Shape, Struct, typed_array
 from urllc_env.files.limits import require_bytes
-from urllc_env.files.nodes import Node, Shape, Struct, typed_array
 
 _HEADER_BYTES = 2**16
 

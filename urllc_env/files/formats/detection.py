@@ -5,8 +5,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from zipfile import ZipFile
 
-from urllc_env.files.nodes import Node
-from urllc_env.files.numpy_files import open_npy, open_npz
+from urllc_env.files.formats.contents import Node
+from urllc_env.files.formats.numpy_files import open_npy, open_npz
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 # HDF5 may start behind a block of the writer's own, as in MAT v7.3.
@@ -31,13 +31,13 @@ def open_binary(path: Path) -> Iterator[Node | None]:
             with ZipFile(file) as archive:
                 yield open_npz(archive)
         elif head[124:128] in _MAT5_ENDINGS:
-            from urllc_env.files.mat5 import open_mat5
+            from urllc_env.files.formats.mat5 import open_mat5
 
             yield open_mat5(file)
         elif any(head.startswith(_HDF5, offset) for offset in _HDF5_OFFSETS):
             import h5py
 
-            from urllc_env.files.hdf5 import wrap
+            from urllc_env.files.formats.hdf5 import wrap
 
             with h5py.File(file) as stored:
                 yield wrap("", stored, matlab=head.startswith(b"MATLAB 7.3"))

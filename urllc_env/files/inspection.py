@@ -7,13 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
-from urllc_env.files.axes import DEFAULT_ROLES, LAYOUTS, Roles, layout_axes, spell
-from urllc_env.files.channel_table import read_channel_table
+from urllc_env.files.axes import DEFAULT_ROLES, LAYOUTS, layout_axes
+from urllc_env.files.axis_words import Roles, spell
 from urllc_env.files.errors import reading
-from urllc_env.files.formats import open_binary
-from urllc_env.files.nodes import Array, Shape, Struct
-from urllc_env.files.survey import Entry, plausible, survey
-from urllc_env.files.variables import select, stack
+from urllc_env.files.formats.contents import Array, Shape, Struct
+from urllc_env.files.formats.csv_gains import read_channel_table
+from urllc_env.files.formats.detection import open_binary
+from urllc_env.files.variables.choice import Entry, plausible, survey
+from urllc_env.files.variables.lookup import select, stack
 
 _SAMPLED_VALUES = 1_000_000
 

@@ -1,6 +1,7 @@
 """Finds and checks the variables of a MAT v5 file before SciPy decodes them.
 
 SciPy allocates whatever a variable declares, at any depth of cells, and trusts its type codes.
+Its `whosmat` sees only the top level, so the tags are walked here.
 """
 
 import math

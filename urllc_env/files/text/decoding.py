@@ -1,4 +1,7 @@
-"""Decodes text files as editors and spreadsheets save them."""
+"""Decodes text files as editors and spreadsheets save them.
+
+Only what a file marks is trusted: charset detectors guess from prose, which these files lack.
+"""
 
 import codecs
 import os

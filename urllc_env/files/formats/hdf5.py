@@ -8,8 +8,7 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from urllc_env.files.limits import MAX_CELLS, require_bytes, require_count
-from urllc_env.files.nodes import (
+from urllc_env.files.formats.contents import (
     Box,
     Cell,
     Node,
@@ -20,6 +19,7 @@ from urllc_env.files.nodes import (
     item_name,
     typed_array,
 )
+from urllc_env.files.limits import MAX_CELLS, require_bytes, require_count
 
 _MATLAB_INTERNALS = ("#refs#", "#subsystem#")
 _READABLE_CLASSES = ("double", "single", "int", "uint", "cell", "struct")

@@ -3,8 +3,8 @@
 import re
 from dataclasses import dataclass
 
-from urllc_env.files.part_names import names_a_part, pair_parts, words
-from urllc_env.files.table import Table
+from urllc_env.files.text.labels import names_a_part, pair_parts, words
+from urllc_env.files.text.rows import Table
 
 _AXIS_WORDS = {
     **dict.fromkeys(("sample", "snapshot", "realization", "realisation", "drop"), "sample"),
