@@ -5,6 +5,7 @@ import zlib
 import numpy as np
 
 from baselines import set_search
+from baselines.beam import beam_search
 from urllc_env.arrays import Ints, require_count
 from urllc_env.feasibility.checkers import serve
 from urllc_env.feasibility.growth import fill_in_order
@@ -53,6 +54,18 @@ def greedy(problem: Problem) -> Schedule:
 def local_search(problem: Problem) -> Schedule:
     """`greedy`, then swaps that lower the power, adding users whenever that makes room."""
     return serve(problem, set_search.local_search(problem_geometry(problem)))
+
+
+class Beam:
+    """Grow sets one user at a time, keeping at each size the `width` that need least power."""
+
+    def __init__(self, width: int = 16) -> None:
+        require_count("width", width)
+        self.width = int(min(width, np.iinfo(np.int64).max))
+
+    def __call__(self, problem: Problem) -> Schedule:
+        weights, bonuses = np.ones(problem.num_users), np.zeros(problem.num_users)
+        return serve(problem, beam_search(problem_geometry(problem), weights, bonuses, self.width))
 
 
 def deflation(problem: Problem) -> Schedule:

@@ -28,6 +28,7 @@ _FACTORIES: dict[str, Callable[..., Method]] = {
     "sca-tuned": partial(_algorithm1, tuning=True),
     "sca": _algorithm1,
     "shannon": partial(_algorithm1, shannon=True),
+    "beam": heuristics.Beam,
     "local-search": lambda: heuristics.local_search,
     "greedy": lambda: heuristics.greedy,
     "deflation": lambda: heuristics.deflation,
@@ -51,8 +52,8 @@ TRAFFIC_METHODS = tuple(_TRAFFIC_FACTORIES)
 def make(name: str, **options: Any) -> Method:
     """A scheduler from `METHODS`.
 
-    `optimal` takes `time_limit` in seconds, `random` takes `seed`, and the three forms of
-    Algorithm 1 take `mu`, `delta` and `max_iterations`.
+    `optimal` takes `time_limit` in seconds, `beam` takes `width`, `random` takes `seed`, and the
+    three forms of Algorithm 1 take `mu`, `delta` and `max_iterations`.
     """
     require_known("method", name, METHODS)
     return _FACTORIES[name](**options)
