@@ -1,5 +1,4 @@
 import json
-import logging
 import sys
 from typing import NamedTuple
 
@@ -30,8 +29,6 @@ def urllc(capsys, tmp_path, monkeypatch):
     """Runs the command in an empty folder. The first argument is split into words."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("sys.path", list(sys.path))
-    # As without pytest's handlers, the log goes to standard error.
-    monkeypatch.setattr(logging.getLogger("urllc_env"), "handlers", [logging.lastResort])
 
     def run(line, *words):
         capsys.readouterr()

@@ -4,11 +4,8 @@ import io
 import os
 import shlex
 import sys
-import warnings
 from collections.abc import Sequence
 from typing import Any
-
-import tyro
 
 import urllc_env
 from urllc_cli.commands.check import Check
@@ -18,6 +15,9 @@ from urllc_cli.commands.reproduce import Reproduce
 from urllc_cli.commands.solve import Solve
 from urllc_cli.commands.sweep import Sweep
 from urllc_cli.commands.train import Train
+from urllc_cli.flags import UsageError, parse_flags
+from urllc_cli.help import command_help, entry
+from urllc_cli.notices import said_once
 from urllc_cli.output.console import say
 from urllc_env.names import require_known
 
@@ -25,7 +25,24 @@ COMMANDS: dict[str, Any] = {
     command.__name__.lower(): command
     for command in (Solve, Check, Inspect, Evaluate, Train, Sweep, Reproduce)
 }
-_STYLE = (tyro.conf.OmitArgPrefixes, tyro.conf.FlagCreatePairsOff, tyro.conf.DisallowNone)
+EXAMPLES = {
+    "solve": [
+        "urllc solve channels.npy --snr-db 10",
+        "urllc solve channels.mat --axes user,antenna,sample --method greedy --json",
+    ],
+    "check": ["urllc check channels.npy --users 0,2,5"],
+    "inspect": ["urllc inspect channels.mat"],
+    "evaluate": [
+        "urllc evaluate --scenario dense --methods agent,greedy --out table.tex",
+        "urllc evaluate --env traffic --methods max-weight,edf --episodes 50",
+    ],
+    "train": [
+        "urllc train --scenario dense --out runs/dense",
+        "urllc train --resume runs/dense --steps 600000",
+    ],
+    "sweep": ["urllc sweep --methods optimal,agent --grid snr_db=0,10,20 --out results/snr"],
+    "reproduce": ["urllc reproduce --scenario hotspot --quick"],
+}
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -39,15 +56,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print(_overview())
         return 0
     try:
-        with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
+        with said_once():
             _run(words)
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     except (ValueError, OSError, MemoryError, urllc_env.SolverFailure) as error:
         say(f"error: {error}")
-        return 1
+        return 2 if isinstance(error, UsageError) else 1
     except KeyboardInterrupt as interrupt:
         say(f"interrupted. {interrupt}".strip())
         return 130
@@ -56,10 +72,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def parse(words: list[str]) -> Any:
     require_known("command", words[0], COMMANDS)
-    return tyro.cli(COMMANDS[words[0]], args=words[1:], prog=f"urllc {words[0]}", config=_STYLE)
+    return parse_flags(COMMANDS[words[0]], words[1:], f"urllc {words[0]}")
 
 
 def _run(words: list[str]) -> None:
+    name = words[0]
+    if name in COMMANDS and {"-h", "--help"} & set(words):
+        print(command_help(COMMANDS[name], f"urllc {name}", EXAMPLES[name]))
+        return
     command = parse(words)
     if isinstance(command, Train):
         command.run(shlex.join(["urllc", *words]))
@@ -68,8 +88,9 @@ def _run(words: list[str]) -> None:
 
 
 def _overview() -> str:
-    commands = [f"  {name:10} {cls.__doc__.splitlines()[0]}" for name, cls in COMMANDS.items()]
+    commands = [entry(name, cls.__doc__.splitlines()[0], 13) for name, cls in COMMANDS.items()]
     return "\n".join([
-        "usage: urllc COMMAND [--help] | urllc --version", "",
-        "Schedule users on a uRLLC downlink, and train and judge RL schedulers.", "", *commands,
+        "Example:", f"  {EXAMPLES['evaluate'][0]}", "",
+        "Schedule users on a uRLLC downlink, and train and judge RL schedulers.", "",
+        "Usage: urllc COMMAND [--help] | urllc --version", "", "Commands:", *commands,
     ])  # fmt: skip

@@ -5,7 +5,8 @@ from typing import Annotated, Any
 
 import tyro
 
-Values = Annotated[str | None, tyro.conf.arg(metavar="X[,X...]")]
+Values = Annotated[str | None, tyro.conf.arg(metavar="X,...")]
+File = Annotated[str | None, tyro.conf.arg(metavar="FILE")]
 _LISTS = (
     "bits", "blocklength", "error_prob", "bits_choices", "error_prob_choices", "arrivals",
     "arrival_rate", "deadline",
@@ -14,62 +15,69 @@ _LISTS = (
 
 @dataclass(frozen=True)
 class Reading:
-    """How to read a channel file."""
+    """Reading a channel file.
+
+    urllc inspect FILE suggests these.
+    """
 
     var: str | None = None
     """The variable, in MATLAB's spelling: H, data.train.H, H{2}, or H_re,H_im."""
-    axes: str | None = None
+    axes: Annotated[str | None, tyro.conf.arg(metavar="AXIS,...")] = None
     """For each axis: sample, user, antenna, complex, or an index to pick."""
     layout: str | None = None
-    """deepmimo, sionna or sionna-rt, in place of --axes."""
+    """The tool that wrote the file, in place of --axes: deepmimo, sionna or sionna-rt."""
     conjugate: bool = False
-    """The file follows y = h^H x."""
+    """The file follows y = h^H x, not y = Hx."""
     limit: int | None = None
     """Read only this many samples."""
 
 
 @dataclass(frozen=True)
 class Link:
-    """Power and packets."""
+    """Scenario, power and packets.
 
-    scenario: str = "hotspot"
-    """paper, hotspot, mixed, dense, ultra-dense, or a TOML file."""
+    The defaults shown are hotspot's. Other scenarios have their own.
+    """
+
+    scenario: str | None = None
+    """paper, hotspot, mixed, dense, ultra-dense, or a TOML file. (default: hotspot)"""
     snr_db: float | None = None
-    """Power budget over noise power, applied to the gains as they are (10)."""
+    """Power budget over noise power in dB, applied to the gains as they are. (default: 10)"""
     power_dbm: float | None = None
-    """With --noise-dbm, in place of --snr-db."""
+    """The power budget. With --noise-dbm, in place of --snr-db."""
     noise_dbm: float | None = None
-    """The noise power."""
+    """The noise power. Goes with --power-dbm."""
     bits: Values = None
-    """Packet size: one value, or one per user (256)."""
+    """Packet size: one value, or one per user. (default: 256)"""
     blocklength: Values = None
-    """Channel uses per packet (128)."""
+    """Channel uses per packet, likewise. (default: 128)"""
     error_prob: Values = None
-    """Decoding error probability (1e-6)."""
-    qos: str | None = None
-    """A table of those three, one row per user."""
+    """Decoding error probability, likewise. (default: 1e-6)"""
+    qos: File = None
+    """A table of bits, blocklength and error probability, with one row per user."""
 
 
 @dataclass(frozen=True)
 class Cell:
-    """Where channels come from."""
+    """The cell, or your own channels."""
 
-    channels: str | None = None
+    channels: File = None
     """A channel file to use in place of the simulated cell."""
     num_users: int | None = None
-    """K. With --channels, users drawn per instance from the file's pool."""
+    """Candidate users, K. With --channels, so many are drawn per instance from the file's users.
+    (default: 8)"""
     num_antennas: int | None = None
-    """Nt."""
+    """Antennas at the base station, Nt. (default: 4)"""
     cell_radius: float | None = None
-    """In metres."""
+    """In metres. (default: 30)"""
     min_distance: float | None = None
-    """In metres."""
+    """No user is nearer, in metres. (default: 0)"""
     placement: str | None = None
-    """Users are uniform in: area or distance."""
+    """Users are uniform in area, or in distance. (default: area)"""
     reference_distance: float | None = None
-    """d0 of the path loss, in metres."""
+    """d0 of the path loss, in metres. (default: 30)"""
     path_loss_exponent: float | None = None
-    """Of the path loss."""
+    """How fast the gain falls with distance. (default: 3)"""
     bits_choices: Values = None
     """Draw each user's packet size from these."""
     error_prob_choices: Values = None
@@ -78,26 +86,26 @@ class Cell:
 
 @dataclass(frozen=True)
 class OverTime:
-    """For --env traffic."""
+    """Traffic, with --env traffic."""
 
-    arrivals: Values = None
-    """bernoulli, periodic or bursty: one, or one per user."""
+    arrivals: Annotated[str | None, tyro.conf.arg(metavar="NAME,...")] = None
+    """bernoulli, periodic or bursty: one, or one per user. (default: bernoulli)"""
     arrival_rate: Values = None
-    """Mean packets per slot and user (0.35)."""
+    """Mean packets per slot and user: one value, or one per user. (default: 0.35)"""
     deadline: Values = None
-    """In slots (4)."""
+    """Slots in which a packet may be sent, likewise. (default: 4)"""
     burst_length: float | None = None
-    """Mean slots in a burst (4)."""
+    """Mean slots in a burst of bursty arrivals. (default: 4)"""
     correlation: float | None = None
-    """Of the fading between slots (0.9)."""
+    """Of the fading between neighbouring slots. (default: 0.9)"""
     speed: float | None = None
-    """In m/s, in place of --correlation."""
+    """The users' speed in m/s, in place of --correlation."""
     carrier: float | None = None
-    """In Hz (3.5e9)."""
+    """In Hz, with --speed. (default: 3.5e9)"""
     slot_length: float | None = None
-    """In seconds (1e-3)."""
+    """In seconds, with --speed. (default: 1e-3)"""
     episode_length: int | None = None
-    """In slots (200)."""
+    """In slots. (default: 200)"""
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,6 @@
 """A sweep's cells: one for each method at each point of the grid."""
 
 import itertools
-import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -25,13 +24,7 @@ class Cell:
     experiment: Experiment
 
     def run(self) -> tuple[str, Row]:
-        # The plan has already said what a channel file holds.
-        logger = logging.getLogger("urllc_env")
-        logger.disabled = True
-        try:
-            (row,) = with_record(self.experiment.run(), self.experiment.describe())
-        finally:
-            logger.disabled = False
+        (row,) = with_record(self.experiment.run(), self.experiment.describe())
         del row["differences"]
         row["scenario_fields"] = row.pop("scenario")
         return self.name, {"scenario": row["scenario_fields"]["name"], **self.point, **row}

@@ -5,9 +5,9 @@ from typing import Any
 
 import urllc_env
 from urllc_cli.experiment import Experiment, Row
+from urllc_cli.notices import run_jobs
 from urllc_cli.output.console import progress_bars, say
 from urllc_cli.sweeps.grid import Cell, Grid, plan
-from urllc_env.evaluation.parallel import run_jobs
 from urllc_env.storage import read_document, write_document
 
 _SWEEP, _CELL, _VERSION = "urllc-sweep", "urllc-sweep-cell", 1
