@@ -16,25 +16,45 @@ from agents.scorers import PolicyScorer, Scorer, scorer_of
 SHIPPED = Path(__file__).parent / "shipped"
 
 
-def load(path: str | PathLike[str] | None = None, *, raw: bool = False) -> Agent:
+def load(
+    path: str | PathLike[str] | None = None, *, raw: bool = False, infeasible: str | None = None
+) -> Agent:
     """A one-slot agent: the shipped one, or the one at `path`.
 
     `path` is a run folder (its best checkpoint), a saved agent's folder, or a Stable-Baselines3
     `.zip`. Opening a `.zip` runs pickled code, so name only files that you trust.
-    With `raw`, the policy's own mask is taken unrepaired.
+    With `raw`, the policy's own mask is taken unrepaired. `infeasible` takes that mask too, and
+    treats it as the environment's option of that name does.
     """
-    agent = scheduler_of(find_scorer(path or SHIPPED / ("agent-raw" if raw else "agent")), raw)
+    scorer = find_scorer(path or SHIPPED / ("agent-raw" if raw else "agent"))
+    agent = scheduler_of(scorer, raw, infeasible)
     if not isinstance(agent, Agent):
         raise ValueError(f"{path} is a traffic agent: use --env traffic, or agents.load_traffic")
     return agent
 
 
-def load_traffic(path: str | PathLike[str] | None = None) -> TrafficAgent:
+def load_traffic(
+    path: str | PathLike[str] | None = None, *, infeasible: str | None = None
+) -> TrafficAgent:
     """An agent for `URLLC-Traffic-v0`: the shipped one, or the one at `path` as in `load`."""
-    agent = scheduler_of(find_scorer(path or SHIPPED / "traffic"))
+    agent = scheduler_of(find_scorer(path or SHIPPED / "traffic"), infeasible=infeasible)
     if not isinstance(agent, TrafficAgent):
         raise ValueError(f"{path} is a one-slot agent: use agents.load")
     return agent
+
+
+def load_for(
+    env: str,
+    path: str | PathLike[str] | None = None,
+    raw: bool = False,
+    infeasible: str | None = None,
+) -> Agent | TrafficAgent:
+    """The agent at `path`, or the shipped one, to be judged in the environment named `env`."""
+    if env == "traffic" and path:  # a one-slot agent may run on the backlog too
+        return scheduler_of(find_scorer(path), raw, infeasible)
+    if env == "traffic" and not raw:
+        return load_traffic(infeasible=infeasible)
+    return load(path, raw=raw, infeasible=infeasible)
 
 
 def find_scorer(path: str | PathLike[str]) -> Scorer:

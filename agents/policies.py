@@ -77,7 +77,8 @@ class _Equivariant(BasePolicy):
 
     def _build(self, lr_schedule: Schedule) -> None:
         num_users = self.features_dim - 1
-        over_sets = self.action_space == spaces.Discrete(1 << num_users)
+        actions = self.action_space
+        over_sets = isinstance(actions, spaces.Discrete) and int(actions.n) == 1 << num_users
         self.mlp_extractor = MlpExtractor(self.features_dim, [], nn.Identity, self.device)
         self.action_net: nn.Module = _SetLogits(num_users) if over_sets else _UserLogits()
         self.value_net: nn.Module = _ValueHead()

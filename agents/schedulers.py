@@ -1,5 +1,6 @@
 """Trained networks as schedulers. Decisions are deterministic."""
 
+import hashlib
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,6 +13,7 @@ from agents.scorers import EquivariantScorer, Scorer
 from baselines.over_time import heaviest_sets
 from urllc_env.arrays import Bools
 from urllc_env.envs.encoding import encode_problems
+from urllc_env.envs.infeasible import InfeasibleRule
 from urllc_env.envs.queues import TrafficState, encode_traffic
 from urllc_env.envs.sequential import encode_progress, look_ahead
 from urllc_env.feasibility.checkers import serve
@@ -26,6 +28,7 @@ class Agent:
 
     scorer: Scorer
     raw: bool = False
+    repair: bool = False
 
     def __post_init__(self) -> None:
         if self.raw and self.scorer.env != "mask":
@@ -35,6 +38,10 @@ class Agent:
 
     def __call__(self, problem: Problem) -> Schedule:
         return self.batch([problem])[0]
+
+    def fingerprint(self) -> str:
+        """16 hex digits that change with the weights, and with how they are used."""
+        return _fingerprint(self.scorer, self.repair)
 
     def batch(self, problems: Sequence[Problem]) -> list[Schedule]:
         """Decide many problems at once. They may differ in size and budget."""
@@ -53,7 +60,7 @@ class Agent:
             return self._one_by_one(problems)
         scores = self.scorer(encode_problems(problems))
         if self.raw:
-            return scores > 0
+            return _repaired(problems, scores > 0) if self.repair else scores > 0
         orders = np.argsort(-scores, axis=1, kind="stable")
         rows = zip(problems.channels, problems.sinr_targets, orders, strict=True)
         return np.array(
@@ -84,13 +91,35 @@ class TrafficAgent:
     """
 
     scorer: Scorer
+    repair: bool = False
+
+    def fingerprint(self) -> str:
+        """As `Agent.fingerprint`."""
+        return _fingerprint(self.scorer, self.repair)
 
     def select(self, state: TrafficState) -> Bools:
         scores = self.scorer(encode_traffic(state))
         if not isinstance(self.scorer, EquivariantScorer):
-            return scores > 0
+            masks = (scores > 0) & (state.backlog > 0)
+            return _repaired(state.problems, masks) if self.repair else masks
         return heaviest_sets(state, user_weights(torch.from_numpy(scores)).numpy())
 
 
-def scheduler_of(scorer: Scorer, raw: bool = False) -> Agent | TrafficAgent:
-    return TrafficAgent(scorer) if scorer.env == "traffic" and not raw else Agent(scorer, raw)
+def scheduler_of(
+    scorer: Scorer, raw: bool = False, infeasible: str | None = None
+) -> Agent | TrafficAgent:
+    repair = infeasible is not None and InfeasibleRule(infeasible, 0.0).mode == "repair"
+    if scorer.env == "traffic" and not raw:
+        return TrafficAgent(scorer, repair)
+    return Agent(scorer, raw or (infeasible is not None and scorer.env == "mask"), repair)
+
+
+def _repaired(problems: ProblemBatch, masks: Bools) -> Bools:
+    return InfeasibleRule("repair", 0.0).serve(problems, masks, "duality")[0].served
+
+
+def _fingerprint(scorer: Scorer, repair: bool) -> str:
+    digest = hashlib.sha256(b"repair" * repair)
+    for tensor in scorer.module.state_dict().values():
+        digest.update(tensor.numpy().tobytes())
+    return digest.hexdigest()[:16]
