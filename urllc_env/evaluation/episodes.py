@@ -50,11 +50,20 @@ class TrafficResult:
     first_error: str | None = None
 
 
+def start_episode(scheduler: object) -> None:
+    """Call the scheduler's `reset`, if it has one."""
+    if callable(reset := getattr(scheduler, "reset", None)):
+        reset()
+
+
 class OnBacklog:
     """A one-slot scheduler, run on the users who have a packet."""
 
     def __init__(self, judge: Judge) -> None:
         self.judge = judge
+
+    def reset(self) -> None:
+        start_episode(self.judge.scheduler)
 
     def select(self, state: TrafficState) -> Bools:
         masks = np.zeros_like(state.backlog, np.bool_)
@@ -77,6 +86,7 @@ class _Player:
 
     def play(self, simulator: TrafficSimulator, due: Ints) -> Ints:
         """(B,) misses of the episodes that `simulator` starts on, with `due` (B, K) packets."""
+        self._reset()
         for _ in range(simulator.episodes.length):
             info = simulator.step(self._select(simulator.state())).info
             self.conduct.overclaims += int((~info["feasible"]).sum())
@@ -86,6 +96,14 @@ class _Player:
         self.fairness.add(np.stack([rates.max(axis=1), _jain(1 - rates, due > 0)], axis=1))
         totals: Ints = missed.sum(axis=1)
         return totals
+
+    def _reset(self) -> None:
+        try:
+            start_episode(self.scheduler)
+        except (Exception, SystemExit) as error:
+            if not self.tolerant:
+                raise
+            self.conduct.record_failure(error)
 
     def _select(self, state: TrafficState) -> Bools:
         shape, started = state.queue.shape[:2], time.perf_counter()

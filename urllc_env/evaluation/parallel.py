@@ -1,6 +1,9 @@
 """Independent jobs on local cores through joblib, or on a cluster through Dask."""
 
+import os
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from pathlib import Path
 from typing import TypeVar
 
 from urllc_env.arrays import require_count
@@ -16,7 +19,27 @@ def run_jobs(
     workers: int | None = None,
     dask_address: str | None = None,
 ) -> Iterator[Answer]:
-    """Yield `work(job)` for each job as it finishes. `workers` defaults to all cores."""
+    """Yield `work(job)` for each job as it finishes. `workers` defaults to all cores.
+
+    Each job runs in the caller's working folder, so relative paths mean the same everywhere.
+    """
+    return _run(partial(_in_folder, str(Path.cwd()), work), jobs, workers, dask_address)
+
+
+def _in_folder(folder: str, work: Callable[[Job], Answer], job: Job) -> Answer:
+    """Workers outlive a call, and keep the folder in which they were started or last used."""
+    # A cluster's machine may lack the folder, and needs none for a job that names no file.
+    if Path(folder).is_dir():
+        os.chdir(folder)
+    return work(job)
+
+
+def _run(
+    work: Callable[[Job], Answer],
+    jobs: Sequence[Job],
+    workers: int | None,
+    dask_address: str | None,
+) -> Iterator[Answer]:
     if workers is not None:
         require_count("workers", workers)
     if not jobs:

@@ -11,21 +11,23 @@ from numpy.typing import ArrayLike
 
 from urllc_env.arrays import require_count
 from urllc_env.files import load_qos, read_text
-from urllc_env.instances.report import report_channels
+from urllc_env.instances.report import report_channels, report_rule_1
 from urllc_env.instances.scenario import CELL_FIELDS, SCENARIOS, Scenario
-from urllc_env.instances.stored import read_stored
+from urllc_env.instances.splits import SPLITS
+from urllc_env.instances.stored import SPLIT_RULE, StoredChannels, read_stored
 from urllc_env.names import require_known
 
 FIELDS = tuple(field.name for field in fields(Scenario))
 _READING = ("var", "axes", "layout", "conjugate", "limit")
-OPTIONS = ("channels", "split", "qos", "power_dbm", "noise_dbm", *_READING)
+OPTIONS = ("channels", "split", "split_rule", "qos", "power_dbm", "noise_dbm", *_READING)
 
 
 def make_scenario(
     scenario: str | PathLike[str] | Scenario = "hotspot",
     *,
     channels: str | PathLike[str] | ArrayLike | None = None,
-    split: str = "all",
+    split: str | None = None,
+    split_rule: int | None = None,
     qos: str | PathLike[str] | None = None,
     power_dbm: float | None = None,
     noise_dbm: float | None = None,
@@ -36,7 +38,9 @@ def make_scenario(
     Args:
         channels: A file or array to draw from in place of the cell. `var`, `axes`, `layout`,
             `conjugate` and `limit` go to `load_channels`. `num_users` draws from a larger pool.
-        split: "train", "validation", "test" or "all" of `channels`.
+        split: "train", "validation", "test" or "all" of `channels`, or of the stored channels
+            that `scenario` holds. Without one, the scenario holds them all.
+        split_rule: 1 splits as the runs and sweeps of version 1 did, so that they can go on.
         qos: A table of bits, blocklength and error probability, one row per user.
         power_dbm, noise_dbm: Together, an alternative to `snr_db`.
     """
@@ -44,6 +48,10 @@ def make_scenario(
     reading = {name: overrides.pop(name) for name in _READING if name in overrides}
     for name in overrides:
         require_known("option", name, (*FIELDS, *OPTIONS))
+    if split is not None:
+        require_known("split", split, SPLITS)
+    if isinstance(split_rule, bool) or split_rule not in (None, 1, SPLIT_RULE):
+        raise ValueError(f"split_rule must be 1 or {SPLIT_RULE}, got {split_rule!r}")
     if qos is not None:
         _add_once(overrides, load_qos(qos), "the QoS table")
     if (power_dbm is None) != (noise_dbm is None):
@@ -52,9 +60,13 @@ def make_scenario(
         _add_once(overrides, {"snr_db": power_dbm - noise_dbm}, "power_dbm with noise_dbm")
     values |= _fixed_qos_wins(overrides)
     if channels is not None:
+        reading["split_rule"] = split_rule or SPLIT_RULE
         values |= _stored_fields(channels, split, values, overrides, reading)
     elif any(reading.values()):
         raise ValueError(f"{', '.join(reading)} only applies with channels")
+    elif isinstance(held := values.get("channel_model", base.channel_model), StoredChannels):
+        num_users = values.get("num_users", base.num_users)
+        values["channel_model"] = _split_again(held, split, split_rule, num_users)
     if values.get("channel_model", base.channel_model) is not None:
         for name in set(CELL_FIELDS) & set(overrides):
             raise ValueError(f"{name} has no effect on your own channels")
@@ -102,9 +114,24 @@ def _add_once(overrides: dict[str, Any], more: dict[str, Any], origin: str) -> N
     overrides.update(more)
 
 
+def _split_again(
+    stored: StoredChannels, split: str | None, split_rule: int | None, num_users: int
+) -> StoredChannels:
+    """The stored channels of a `Scenario` object, under `split` and `split_rule`."""
+    require_count("num_users", num_users)
+    if split_rule == 1:
+        report_rule_1("it leaves a Scenario's channels whole, so training sees the test samples")
+        return replace(stored, grid=replace(stored.grid, rule=1), is_final=True)
+    if split_rule not in (None, stored.grid.rule):
+        raise ValueError(
+            "this scenario was made with split_rule=1; make it from its channels again"
+        )
+    return stored if split is None else stored.restricted(split, num_users)
+
+
 def _stored_fields(
     channels: str | PathLike[str] | ArrayLike,
-    split: str,
+    split: str | None,
     values: dict[str, Any],
     overrides: dict[str, Any],
     reading: dict[str, Any],

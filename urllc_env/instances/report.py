@@ -9,6 +9,12 @@ from urllc_env.instances.scenario import Scenario
 from urllc_env.instances.stored import StoredChannels
 
 _HARDLY_ANYONE = 0.1
+# Warnings reach standard error even where logging is not set up.
+_LOG = logging.getLogger("urllc_env")
+
+
+def report_rule_1(consequence: str) -> None:
+    _LOG.warning("using split rule 1, as when this run or sweep began: %s", consequence)
 
 
 def report_channels(scenario: Scenario, stored: StoredChannels) -> None:
@@ -17,14 +23,17 @@ def report_channels(scenario: Scenario, stored: StoredChannels) -> None:
     snr = scenario.power * np.einsum("sua,sua->su", parts, parts)
     silent, snr = int(np.sum(snr == 0)), snr[snr > 0]
     if stored.origin is not None:
-        split = "" if stored.split == "all" else f" ({stored.split} split)"
+        part = [f"{stored.split} split"] * (stored.split != "all")
+        part += [f"{samples} of {stored.grid.total}"] * (samples < stored.grid.total)
+        split = f" ({', '.join(part)})" if part else ""
         median = f"{10 * np.log10(np.median(snr)):.1f} dB" if snr.size else "none"
         zeros = f", {silent} all-zero users" if silent else ""
-        # At this level it reaches standard error even where logging is not set up.
-        logging.getLogger("urllc_env").warning(
+        _LOG.warning(
             "read %s%s: %d samples, %d users, %d antennas, median SNR %s%s",
             stored.origin, split, samples, users, antennas, median, zeros,
         )  # fmt: skip
+    if stored.grid.rule == 1:
+        report_rule_1("its splits can share a drop, or a pool's gains at another num_users")
     target = np.median(scenario.draw(np.random.default_rng(0), 1).sinr_targets)
     if snr.size and (servable := np.mean(snr >= target)) < _HARDLY_ANYONE:
         needed = scenario.snr_db + 10 * np.log10(target / np.median(snr))

@@ -1,22 +1,28 @@
-"""A user's own channels as a channel model, and their split into training and test data."""
+"""A user's own channels as a channel model."""
 
 import hashlib
-from dataclasses import dataclass
+import warnings
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial
 from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from urllc_env.arrays import Complexes, Ints
+from urllc_env.instances.splits import SPLITS, SampleGrid
 from urllc_env.names import require_known
 
-SPLITS = {"train": (0, 7), "validation": (7, 8), "test": (8, 10), "all": (0, 10)}
-"""Each split's tenths of the data."""
-_FEWEST_TO_SPLIT = 3
-# With fewer samples than this, only the pool of users is split.
-_FEWEST_BESIDE_POOL = 10
+SPLIT_RULE = 2
+"""How stored channels are split. Rule 1 lets runs and sweeps that began under it go on."""
+# In these, the sample axes are the subcarriers and instants of one placement of the users.
+_ONE_DROP_LAYOUTS = ("deepmimo", "sionna-rt")
+
+Reader = Callable[..., Complexes]
+"""`read_channels` on one source, lacking only `part`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,18 +31,31 @@ class StoredChannels:
 
     channels: Complexes
     origin: str | None
-    """The file's path, or None for an array."""
+    """The file's path as it was given, or None for an array."""
     split: str
+    _: KW_ONLY
+    grid: SampleGrid
+    first: int = 0
+    """The position of `channels[0]` in the whole source."""
+    is_chosen: bool = True
+    """False for the "all" of someone who named no split."""
+    is_final: bool = False
+    """Serves as every split, as the channels of a `Scenario` object do under rule 1."""
+    reread: Reader | None = None
+    """Reaches the samples that `limit` left out."""
 
     def __call__(
         self, rng: np.random.Generator, count: int, num_users: int, num_antennas: int, /
     ) -> Complexes:
+        return self.pick(rng, count, num_users)[1]
+
+    def pick(self, rng: np.random.Generator, count: int, num_users: int) -> tuple[Ints, Complexes]:
+        """Random samples (count,), and the channels (count, K, Nt) drawn from them."""
         samples = rng.integers(len(self.channels), size=count)
         if num_users == self.channels.shape[1]:
-            return self.channels[samples]
+            return samples, self.channels[samples]
         users = np.array([self._pick_users(rng, num_users) for _ in samples])
-        picked: Complexes = self.channels[samples[:, None], users]
-        return picked
+        return samples, self.channels[samples[:, None], users]
 
     def replay(
         self, rng: np.random.Generator, slots: int, num_users: int, index: int | None
@@ -45,8 +64,26 @@ class StoredChannels:
         if index is None:
             start = int(rng.integers(len(self.channels) - slots + 1))
         else:
-            start = index % (len(self.channels) // slots) * slots
+            start = self.stretch(slots, index).start
         return self.channels[start : start + slots][:, self._pick_users(rng, num_users)]
+
+    def stretch(self, slots: int, index: int) -> range:
+        """The samples of episode `index`. After the last whole stretch, they start again."""
+        start = index % (len(self.channels) // slots) * slots
+        return range(start, start + slots)
+
+    def restricted(self, split: str, num_users: int) -> "StoredChannels":
+        """What `read_stored` gives for `split` of the same source."""
+        require_known("split", split, SPLITS)
+        if self.is_final or split == self.split:
+            return self if self.is_chosen else replace(self, is_chosen=True)
+        if self.split != "all":
+            raise ValueError(
+                f"these channels hold only their {self.split} split, so they have no "
+                f"{split!r} split; make the scenario without a split"
+            )
+        read = self.reread or (lambda part: self.channels[_as_slice(part(self.grid.lengths))])
+        return _read_split(read, self.origin, split, num_users, self.grid)
 
     def describe(self) -> dict[str, Any]:
         return {
@@ -54,6 +91,7 @@ class StoredChannels:
             "split": self.split,
             "shape": list(self.channels.shape),
             "sha256": hashlib.sha256(self.channels.data).hexdigest(),
+            **({"split_rule": self.grid.rule} if self.grid.rule > 1 else {}),
         }
 
     def _pick_users(self, rng: np.random.Generator, num_users: int) -> Ints:
@@ -61,53 +99,64 @@ class StoredChannels:
         return np.arange(pool) if num_users == pool else rng.choice(pool, num_users, replace=False)
 
 
-def split_range(split: str, total: int) -> range:
-    """The positions of `split` among `total`: consecutive, since neighbours are often alike."""
-    if split == "all":
-        return range(total)
-    if total < _FEWEST_TO_SPLIT:
-        raise ValueError(
-            f"{total} sample(s) cannot be split for training and testing. Use the split 'all' to "
-            "evaluate, or draw users from a pool with num_users (--num-users)"
-        )
-    # Every split keeps at least one position.
-    edges = {0: 0, 7: min(total * 7 // 10, total - 2), 8: total * 8 // 10, 10: total}
-    return range(*(edges[tenth] for tenth in SPLITS[split]))
-
-
 def read_stored(
-    source: str | PathLike[str] | ArrayLike, split: str, num_users: int | None, **reading: Any
+    source: str | PathLike[str] | ArrayLike,
+    split: str | None,
+    num_users: int | None,
+    split_rule: int = SPLIT_RULE,
+    **reading: Any,
 ) -> StoredChannels:
-    """Read one split of a file or array. `reading` goes to `load_channels`.
+    """Read one split of a file or array, or all of it. `reading` goes to `read_channels`.
 
-    Splits refer to the whole file, so that `limit` never moves a sample between them. A large
-    pool's users are split too: its samples are often the same users on other subcarriers.
+    Splits refer to the whole source, so that `limit` never moves a sample between them.
     """
-    from urllc_env.files import load_channels
+    from urllc_env.files import read_channels
 
-    require_known("split", split, SPLITS)
-    read = partial(load_channels, source, **reading)
-    totals: list[int] = []
+    if split is not None:
+        require_known("split", split, SPLITS)
+    origin = str(source) if isinstance(source, str | PathLike) else None
+    grid = SampleGrid((), split_rule, str(reading.get("layout")).startswith(_ONE_DROP_LAYOUTS))
+    read = partial(read_channels, source, **reading)
+    stored = _read_split(read, origin, split or "all", num_users, grid)
+    if stored.split == "all" and len(stored.channels) < stored.grid.total:
+        anywhere = Path(source).absolute() if isinstance(source, str | PathLike) else source
+        stored = replace(stored, reread=partial(read_channels, anywhere, **reading))
+    return replace(stored, is_chosen=split is not None)
 
-    def part(total: int) -> range:
-        totals.append(total)
-        few = num_users is not None and total < _FEWEST_BESIDE_POOL
-        return range(total) if few else split_range(split, total)
 
-    channels = read(part=part)
+def _read_split(
+    read: Reader, origin: str | None, split: str, num_users: int | None, grid: SampleGrid
+) -> StoredChannels:
+    """Only the reader knows the lengths of `grid`, and only its answer shows the pool."""
+    first = 0
+
+    def part(lengths: tuple[int, ...], may_be_pool: bool) -> range:
+        nonlocal grid, first
+        grid = replace(grid, lengths=lengths)
+        samples = grid.samples("all" if may_be_pool and grid.is_few else split)
+        first = samples.start
+        return samples
+
+    channels = read(part=partial(part, may_be_pool=num_users is not None))
     pool = channels.shape[1]
-    if num_users is not None and split != "all":
-        few = totals[0] < _FEWEST_BESIDE_POOL
-        if num_users < pool and (few or pool >= 10 * num_users):
-            # Interleaved, because pools are stored in grid order.
-            tenth, (first, last) = np.arange(pool) % 10, SPLITS[split]
-            channels = np.ascontiguousarray(channels[:, (first <= tenth) & (tenth < last)])
-        elif few:
-            channels = read(part=partial(split_range, split))
+    users = grid.users(split, pool, num_users or pool)
+    if users is not None:
+        channels = np.ascontiguousarray(channels[:, users])
+    elif split != "all" and grid.is_few and num_users == pool:
+        channels = read(part=partial(part, may_be_pool=False))
     if num_users is not None and num_users > channels.shape[1]:
         raise ValueError(
             f"num_users is {num_users}, but the {split!r} split of the channels has only "
             f"{channels.shape[1]} of their {pool} users"
         )
-    origin = str(source) if isinstance(source, str | PathLike) else None
-    return StoredChannels(channels, origin, split)
+    if grid.one_drop and users is None and split != "all":
+        warnings.warn(
+            "these channels are one drop, so every split shows the same users in the same places; "
+            "to test on other users, draw from a larger pool with num_users (--num-users)",
+            stacklevel=2,
+        )
+    return StoredChannels(channels, origin, split, grid=grid, first=first)
+
+
+def _as_slice(samples: range) -> slice:
+    return slice(samples.start, samples.stop)

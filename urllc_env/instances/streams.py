@@ -1,12 +1,14 @@
 """Seeded streams of problems. Training, validation and test streams never meet."""
 
 from collections.abc import Iterator
-from typing import Protocol, runtime_checkable
+from dataclasses import replace
+from typing import Protocol, TypeVar, cast, runtime_checkable
 
 import numpy as np
 
 from urllc_env.arrays import require_count
 from urllc_env.instances.scenario import Scenario
+from urllc_env.instances.splits import SPLITS
 from urllc_env.instances.stored import StoredChannels
 from urllc_env.names import require_known
 from urllc_env.physics.channels import Drop
@@ -14,7 +16,8 @@ from urllc_env.physics.problem import Problem, ProblemBatch
 
 TEST_SET_VERSION = 1
 """Rises whenever a seed would give other problems or episodes."""
-# An environment's seed has no spawn key, so no seed given to `reset` reaches these streams.
+# A whole-number seed has no spawn key, so it starts neither stream. A spawned generator can:
+# `default_rng(seed).spawn(3)[2]` is the test stream of that seed.
 _SPAWN_KEYS = {"validation": 1, "test": 2}
 
 
@@ -27,6 +30,27 @@ class ProblemSource(Protocol):
     @property
     def num_antennas(self) -> int: ...
     def draw(self, rng: np.random.Generator, count: int) -> ProblemBatch: ...
+
+
+Source = TypeVar("Source", bound=ProblemSource)
+
+
+def stored_channels(source: ProblemSource) -> StoredChannels | None:
+    model = source.channel_model if isinstance(source, Scenario) else None
+    return model if isinstance(model, StoredChannels) else None
+
+
+def in_split(source: Source, split: str) -> Source:
+    """`source` with only the "train", "validation" or "test" part of its stored channels.
+
+    A source that draws its channels comes back as it is: random streams keep its splits apart.
+    One that already holds only another split is refused.
+    """
+    require_known("split", split, SPLITS)
+    stored = stored_channels(source)
+    if stored is None or (part := stored.restricted(split, source.num_users)) is stored:
+        return source
+    return cast(Source, replace(cast(Scenario, source), channel_model=part))
 
 
 class ProblemStream:
@@ -63,10 +87,10 @@ def held_out_rng(split: str, seed: int) -> np.random.Generator:
 
 def distinct_problems(source: ProblemSource) -> int | None:
     """How many problems stored channels hold, or None where there is no end to them."""
-    if isinstance(source, Scenario) and isinstance(source.channel_model, StoredChannels):
-        samples, pool, _ = source.channel_model.channels.shape
-        return samples if pool == source.num_users else None
-    return None
+    stored = stored_channels(source)
+    if stored is None or stored.channels.shape[1] != source.num_users:
+        return None
+    return len(stored.channels)
 
 
 def held_out_problems(
