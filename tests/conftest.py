@@ -11,6 +11,8 @@ from urllc_cli.main import main
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+# What a test reads on standard error must not depend on which kernels are in the cache.
+logging.getLogger("urllc_env.compiler").disabled = True
 
 
 class Answer(NamedTuple):
