@@ -5,40 +5,26 @@ Nothing here repairs a set or calls the exact check: the verifier judges SCA's o
 
 import warnings
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
-import cvxpy as cp
 import numpy as np
 
 from urllc_env.arrays import Complexes, Floats, as_positive, require_count
-from urllc_env.feasibility import convex
+from urllc_env.compiler import compiled
+from urllc_env.feasibility.sca import SOLVERS, steps
+from urllc_env.feasibility.sca.beams import regularised_zero_forcing, target_ratios
+from urllc_env.names import require_known
 from urllc_env.physics.problem import Problem
 from urllc_env.physics.rate import achievable_rate
 from urllc_env.physics.schedule import Schedule, verify
+
+if TYPE_CHECKING:
+    from urllc_env.feasibility.sca.convex import RelaxedProgram
 
 # A user whose κ is below this has no beam to speak of.
 _NEGLIGIBLE = 1e-4
 # Tuning ends after this many runs in a row that serve no more users.
 _PATIENCE = 2
-
-
-class RelaxedProgram:
-    """Problem (13) for K users, up to a constant in the objective."""
-
-    def __init__(self, num_users: int, num_antennas: int) -> None:
-        self.model = convex.SinrModel(num_users, num_antennas)
-        self._kappa = cp.Variable(num_users)
-        self._slope = cp.Parameter(num_users)
-        self._mu = cp.Parameter(nonneg=True)
-        objective = self._slope @ self._kappa + self._mu * cp.square(cp.sum(self._kappa))
-        limits = [self._kappa >= 0, self._kappa <= 1, self._kappa <= self.model.ratio_bound]
-        self.problem = cp.Problem(cp.Minimize(objective), self.model.constraints + limits)
-
-    def step(self, kappa: Floats, mu: float) -> tuple[Floats, Complexes]:
-        """The next κ (K,) and beams (Nt, K), once the model is expanded at the current point."""
-        self._mu.value = mu
-        self._slope.value = mu - 1 - 2 * mu * (kappa + kappa.sum())
-        beams = self.model.solve(self.problem)
-        return np.clip(np.asarray(self._kappa.value), 0, 1), beams
 
 
 @dataclass(frozen=True)
@@ -51,11 +37,14 @@ class Algorithm1:
     mu: float = 0.05
     delta: float = 1e-3
     max_iterations: int = 200
+    solver: str = "compiled"
+    """Or "cvxpy", which also solves any step on which the compiled solver does not converge."""
 
     def __post_init__(self) -> None:
         as_positive("mu", self.mu)
         as_positive("delta", self.delta)
         require_count("max_iterations", self.max_iterations)
+        require_known("solver", self.solver, SOLVERS)
 
     def __call__(self, problem: Problem) -> Schedule:
         targets = _shannon_targets(problem) if self.shannon else problem.sinr_targets
@@ -84,36 +73,46 @@ class Algorithm1:
                 break
         return replace(best, objectives=tuple(objectives))
 
-    def program(self, num_users: int, num_antennas: int) -> RelaxedProgram:
-        return convex.program_of_size(RelaxedProgram, num_users, num_antennas)
+    def program(self, num_users: int, num_antennas: int) -> "RelaxedProgram":
+        from urllc_env.feasibility.sca import convex  # loads CVXPY
+
+        return convex.program_of_size(convex.RelaxedProgram, num_users, num_antennas)
 
     def _iterate(
         self, channels: Complexes, targets: Floats, beams: Complexes
     ) -> tuple[Floats, Complexes, tuple[float, ...]]:
         """Steps 2 to 4: the final κ and beams, and the objective ς from the start on."""
-        kappa = np.minimum(convex.target_ratios(channels, targets, beams), 1)
-        course = [self._objective(kappa, kappa)]
+        kappa = np.minimum(target_ratios(channels, targets, beams), 1)
+        mu = float(self.mu)
+        course = [_objective(kappa, kappa, mu)]
         for _ in range(self.max_iterations):
-            program = self.program(*channels.shape)
-            program.model.expand_at(channels, targets, beams)
-            previous = kappa
-            kappa, beams = program.step(previous, self.mu)
-            course.append(self._objective(kappa, previous))
+            previous = kappa.copy()
+            if self.solver == "cvxpy" or not steps.relaxed_step(
+                channels, targets, mu, kappa, beams
+            ):
+                program = self.program(*channels.shape)
+                program.model.expand_at(channels, targets, beams)
+                kappa[:], beams[:] = program.step(previous, mu)
+            course.append(_objective(kappa, previous, mu))
             if abs(course[-1] - course[-2]) <= self.delta * abs(course[-2]):
                 break
         return kappa, beams, tuple(course)
 
-    def _objective(self, kappa: Floats, previous: Floats) -> float:
-        """(13a) with h linearised at `previous`."""
-        gap = np.sum((kappa - previous) ** 2) + (kappa.sum() - previous.sum()) ** 2
-        return float(-kappa.sum() + self.mu * (np.sum(kappa - kappa**2) + gap))
+
+@compiled
+def _objective(kappa: Floats, previous: Floats, mu: float) -> float:
+    """(13a) with h linearised at `previous`."""
+    penalty = (kappa.sum() - previous.sum()) ** 2
+    for user in range(len(kappa)):
+        penalty += kappa[user] - kappa[user] ** 2 + (kappa[user] - previous[user]) ** 2
+    return float(mu * penalty - kappa.sum())
 
 
 def _starting_beams(channels: Complexes, targets: Floats) -> Complexes:
     """Regularised zero-forcing with the budget shared equally."""
     num_users = len(channels)
     loading = num_users / (np.abs(channels) ** 2).sum(axis=1)
-    return convex.regularised_zero_forcing(channels, loading) / float(np.sqrt(num_users))
+    return regularised_zero_forcing(channels, loading) / float(np.sqrt(num_users))
 
 
 def _shannon_targets(problem: Problem) -> Floats:

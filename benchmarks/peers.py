@@ -3,9 +3,10 @@
 import cvxpy as cp
 import numpy as np
 
-from baselines.algorithm1 import Algorithm1, RelaxedProgram
+from baselines.algorithm1 import Algorithm1
 from urllc_env import Problem, Schedule
 from urllc_env.feasibility.checkers import serve
+from urllc_env.feasibility.sca.convex import RelaxedProgram
 
 
 class RebuiltAlgorithm1(Algorithm1):

@@ -14,7 +14,9 @@ def _scheduler(method: str) -> Method:
     if method in ("scip", "rebuilt"):
         from benchmarks import peers
 
-        return peers.scip if method == "scip" else peers.RebuiltAlgorithm1(tuning=True)
+        return (
+            peers.scip if method == "scip" else peers.RebuiltAlgorithm1(tuning=True, solver="cvxpy")
+        )
     return agents.load() if method == "agent" else baselines.make(method)
 
 

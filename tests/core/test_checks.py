@@ -120,25 +120,25 @@ def test_solver_failure_is_retried_and_then_raised(monkeypatch):
         return solve(program, solver=solver, **options)
 
     monkeypatch.setattr(cp.Problem, "solve", unreliable)
-    assert check(*case, "sca").feasible
+    assert check(*case, "sca", "cvxpy").feasible
     assert tried == {cp.CLARABEL, cp.SCS}
     broken.add(cp.SCS)
     with pytest.raises(SolverFailure, match="numerical trouble"):
-        check(*case, "sca")
+        check(*case, "sca", "cvxpy")
 
 
 def test_only_an_inaccurate_optimum_is_taken(monkeypatch):
     case = next(near_the_budget(1.002))
     monkeypatch.setattr(cp.Problem, "status", cp.OPTIMAL_INACCURATE)
-    assert check(*case, "sca").feasible
+    assert check(*case, "sca", "cvxpy").feasible
     for status in (cp.INFEASIBLE_INACCURATE, cp.USER_LIMIT):
         monkeypatch.setattr(cp.Problem, "status", status)
         with pytest.raises(SolverFailure, match=status):
-            check(*case, "sca")
+            check(*case, "sca", "cvxpy")
 
 
 def sca_beams(problem):
-    return baselines.make("sca")(problem).beamformers
+    return baselines.make("sca", solver="cvxpy")(problem).beamformers
 
 
 def test_cached_programs_under_threads():

@@ -1,4 +1,4 @@
-"""Both feasibility checks behind one interface. The verifier has the last word on each."""
+"""A check has two steps: a designer proposes beams, and the verifier's rule judges them."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,29 +9,40 @@ from numpy.typing import ArrayLike
 
 from urllc_env.arrays import Bools, Complexes, Floats, as_mask
 from urllc_env.compiler import compiled
-from urllc_env.feasibility.duality import least_power_beams
+from urllc_env.feasibility import duality
+from urllc_env.feasibility.sca import SOLVERS
+from urllc_env.feasibility.sca import check as sca
 from urllc_env.names import require_known
 from urllc_env.physics.problem import Problem, ProblemBatch
 from urllc_env.physics.schedule import Schedule
-from urllc_env.physics.verifier import verify_into
+from urllc_env.physics.verifier import Rule, verify_batch
+
+Designer = Callable[[ProblemBatch, Bools], Complexes]
+"""From masks (B, K) to new beamformers (B, Nt, K). Nothing trusts them until they are verified."""
+
+CHECKERS: dict[str, Callable[..., Complexes]] = {"sca": sca.design, "duality": duality.design}
+"""Designers by name."""
 
 
-def _sca_beams(
-    channels: Complexes, targets: Floats, budget: float, masks: Bools, beams: Complexes
-) -> None:
-    from urllc_env.feasibility.sca import serving_beams  # loads CVXPY
+@dataclass(frozen=True)
+class Check:
+    """The designer that a user chose."""
 
-    for row, mask in enumerate(masks):
-        if mask.any():
-            found = serving_beams(channels[row, mask], targets[row, mask], budget)
-            if found is not None:
-                beams[row][:, mask] = found
+    checker: str = "sca"
+    solver: str | None = None
+    """For the SCA check's convex steps: "compiled", the default, or "cvxpy"."""
 
+    def __post_init__(self) -> None:
+        require_known("checker", self.checker, CHECKERS)
+        if self.solver is not None:
+            require_known("solver", self.solver, SOLVERS)
+            if CHECKERS[self.checker] is not sca.design:
+                raise ValueError(f"the {self.checker} check takes no solver; the sca check does")
 
-CHECKERS: dict[str, Callable[[Complexes, Floats, float, Bools, Complexes], None]] = {
-    "sca": _sca_beams,
-    "duality": least_power_beams,
-}
+    def __call__(self, problems: ProblemBatch, masks: Bools) -> Complexes:
+        if self.solver is None:
+            return CHECKERS[self.checker](problems, masks)
+        return CHECKERS[self.checker](problems, masks, self.solver)
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,12 +68,17 @@ class Verdicts(NamedTuple):
     power: Floats  # (B,)
 
 
-def check(problem: Problem, mask: ArrayLike, checker: str = "duality") -> Verdict:
-    """Can all users of `mask` (K,) be served at once? `checker` is "duality" or "sca"."""
-    require_known("checker", checker, CHECKERS)
+def check(
+    problem: Problem, mask: ArrayLike, checker: str = "duality", solver: str | None = None
+) -> Verdict:
+    """Can all users of `mask` (K,) be served at once?
+
+    `checker` is "duality" or "sca". The latter takes a `solver`: "compiled" (default) or "cvxpy".
+    """
+    designer = Check(checker, solver)
     masks = as_mask(mask, (problem.num_users,))[None]
     batch = ProblemBatch(problem.channels[None], problem.sinr_targets[None], problem.power)
-    verdicts = check_batch(batch, masks, checker)
+    verdicts = check_batch(batch, masks, designer)
     feasible = bool(verdicts.feasible[0])
     power = float(verdicts.power[0]) if feasible else None
     return Verdict(feasible, verdicts.beamformers[0], verdicts.sinr[0], power)
@@ -74,34 +90,22 @@ def serve(problem: Problem, mask: ArrayLike) -> Schedule:
     return Schedule(verdict.sinr > 0, verdict.beamformers, verdict.sinr, verdict.power or 0.0)
 
 
-def check_batch(batch: ProblemBatch, masks: Bools, checker: str) -> Verdicts:
+def check_batch(
+    batch: ProblemBatch, masks: Bools, checker: Designer | str, rule: Rule = verify_batch
+) -> Verdicts:
     """`check` for boolean `masks` (B, K), which are trusted to have that shape."""
-    channels, targets, budget = batch.channels, batch.sinr_targets, batch.power
-    count, num_users, num_antennas = channels.shape
-    beams = np.zeros((count, num_antennas, num_users), np.complex128)
-    CHECKERS[checker](channels, targets, budget, masks, beams)
-    feasible, served = np.empty(count, np.bool_), masks.copy()
-    sinr, power = np.empty((count, num_users)), np.empty(count)
-    _verify_whole_masks(channels, targets, budget, masks, feasible, served, beams, sinr, power)
+    beams = (CHECKERS[checker] if isinstance(checker, str) else checker)(batch, masks)
+    served, sinr, power = rule(batch, masks, beams)
+    feasible = np.empty(len(masks), np.bool_)
+    _keep_whole_masks(masks, feasible, served, beams, sinr, power)
     return Verdicts(feasible, served, beams, sinr, power)
 
 
 @compiled
-def _verify_whole_masks(
-    channels: Complexes,
-    targets: Floats,
-    budget: float,
-    masks: Bools,
-    feasible: Bools,
-    served: Bools,
-    beams: Complexes,
-    sinr: Floats,
-    power: Floats,
+def _keep_whole_masks(
+    masks: Bools, feasible: Bools, served: Bools, beams: Complexes, sinr: Floats, power: Floats
 ) -> None:
     for row in range(len(masks)):
-        power[row] = verify_into(
-            channels[row], targets[row], budget, beams[row], served[row], sinr[row]
-        )
         feasible[row] = True
         for user in range(masks.shape[1]):
             if served[row, user] != masks[row, user]:

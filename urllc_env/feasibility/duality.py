@@ -5,14 +5,21 @@ import numpy as np
 from urllc_env.arrays import Bools, Complexes, Floats, Ints
 from urllc_env.compiler import compiled
 from urllc_env.feasibility import uplink
+from urllc_env.physics.problem import ProblemBatch
 from urllc_env.physics.verifier import squared
 
 
+def design(problems: ProblemBatch, masks: Bools) -> Complexes:
+    """(B, Nt, K) least-power beamformers for `masks` (B, K), zero where a mask does not fit."""
+    beams = problems.zero_beams()
+    _least_power_beams(problems.channels, problems.sinr_targets, problems.power, masks, beams)
+    return beams
+
+
 @compiled
-def least_power_beams(
+def _least_power_beams(
     channels: Complexes, targets: Floats, budget: float, masks: Bools, beams: Complexes
 ) -> None:
-    """Write into zeroed `beams` (B, Nt, K) the beamformers of each mask (B, K) that fits."""
     count, num_users, num_antennas = channels.shape
     users = np.empty(num_users, np.int64)
     largest = 0
@@ -39,13 +46,10 @@ def _downlink(
     beams: Complexes,
 ) -> None:
     """Point along the uplink's MMSE filters UᴴB, with powers that meet each target exactly."""
-    units, inverse, system = geometry.units, work.inverse, work.system
+    units, system = geometry.units, work.system
     num_antennas = units.shape[1]
+    uplink.add_filters(geometry, work, users, size, beams)
     for beam in range(size):
-        for row in range(size):
-            entry = inverse[row, beam] if row >= beam else inverse[beam, row].conjugate()
-            for antenna in range(num_antennas):
-                beams[antenna, users[beam]] += units[row, antenna].conjugate() * entry
         for row in range(size):
             amplitude = 0j
             for antenna in range(num_antennas):

@@ -173,6 +173,19 @@ def residue_of(gram: Complexes, users: Ints, size: int, factor: Complexes, newco
 
 
 @compiled
+def add_filters(
+    geometry: Geometry, work: Workspace, users: Ints, size: int, beams: Complexes
+) -> None:
+    """Add the MMSE filters UᴴB of the first `size` rows to the columns `users` of `beams`."""
+    units, inverse = geometry.units, work.inverse
+    for beam in range(size):
+        for row in range(size):
+            entry = inverse[row, beam] if row >= beam else inverse[beam, row].conjugate()
+            for antenna in range(units.shape[1]):
+                beams[antenna, users[beam]] += units[row, antenna].conjugate() * entry
+
+
+@compiled
 def solve_m_matrix(system: Floats, size: int) -> bool:
     """Solve in place, leaving the solution in column `size`. False if it is no M-matrix."""
     for pivot in range(size):

@@ -130,6 +130,11 @@ class ProblemBatch:
             getattr(result, name)[rows] = getattr(fresh, name)
         return result
 
+    def zero_beams(self) -> Complexes:
+        """(B, Nt, K) beamformers that send nothing."""
+        count, num_users, num_antennas = self.channels.shape
+        return np.zeros((count, num_antennas, num_users), np.complex128)
+
     def problem(self, row: int) -> Problem:
         rates = None if self.rates is None else self.rates[row]
         return Problem(self.channels[row], self.sinr_targets[row], self.power, rates)

@@ -1,10 +1,28 @@
 """The one place that decides who is served."""
 
+from collections.abc import Callable
+
+import numpy as np
+
 from urllc_env.arrays import Bools, Complexes, Floats
 from urllc_env.compiler import compiled
+from urllc_env.physics.problem import ProblemBatch
 
 SLACK = 1e-6
 """Relative tolerance on SINR targets and on the power budget."""
+
+Rule = Callable[[ProblemBatch, Bools, Complexes], tuple[Bools, Floats, Floats]]
+"""What `verify_batch` is. It knows nothing of how the beams were designed."""
+
+
+def verify_batch(
+    problems: ProblemBatch, claimed: Bools, beamformers: Complexes
+) -> tuple[Bools, Floats, Floats]:
+    """Whom of `claimed` (B, K) the `beamformers` (B, Nt, K) serve; SINRs (B, K); powers (B,)."""
+    served, sinr, power = claimed.copy(), np.empty(claimed.shape), np.empty(len(claimed))
+    channels, targets = problems.channels, problems.sinr_targets
+    _verify_rows(channels, targets, problems.power, beamformers, served, sinr, power)
+    return served, sinr, power
 
 
 @compiled
@@ -45,6 +63,22 @@ def verify_into(
             sinr[user] = _received(channels, beamformers, user, user) / sinr[user]
             served[user] = within_budget and sinr[user] >= sinr_targets[user] * (1 - SLACK)
     return power
+
+
+@compiled
+def _verify_rows(
+    channels: Complexes,
+    targets: Floats,
+    budget: float,
+    beams: Complexes,
+    served: Bools,
+    sinr: Floats,
+    power: Floats,
+) -> None:
+    for row in range(len(served)):
+        power[row] = verify_into(
+            channels[row], targets[row], budget, beams[row], served[row], sinr[row]
+        )
 
 
 @compiled

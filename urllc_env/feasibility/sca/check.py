@@ -1,73 +1,124 @@
 """The SCA check: the letter's convex approximation (12) with the user set fixed."""
 
-import cvxpy as cp
 import numpy as np
 
-from urllc_env.arrays import Complexes, Floats
-from urllc_env.feasibility import convex
+from urllc_env.arrays import Bools, Complexes, Floats, Ints
+from urllc_env.compiler import compiled
+from urllc_env.feasibility import uplink
 from urllc_env.feasibility.errors import SolverFailure
-from urllc_env.physics.verifier import SLACK
+from urllc_env.feasibility.sca.beams import balance, regularised_zero_forcing
+from urllc_env.feasibility.sca.steps import max_min_step
+from urllc_env.physics.problem import ProblemBatch
+from urllc_env.physics.verifier import SLACK, squared
 
 _MOST_STEPS = 500
 # Give up once this many more steps at the last step's pace would not close the gap.
 _PATIENCE = 100
+_REACHED = 1 - SLACK / 2
 
 
-class _MaxMinProgram:
-    """Maximise the worst lower bound on SINR over target."""
-
-    def __init__(self, num_users: int, num_antennas: int) -> None:
-        self.model = convex.SinrModel(num_users, num_antennas)
-        worst = cp.Variable()
-        constraints = [*self.model.constraints, self.model.ratio_bound >= worst]
-        self.program = cp.Problem(cp.Maximize(worst), constraints)
-
-
-def serving_beams(channels: Complexes, targets: Floats, budget: float) -> Complexes | None:
-    """Beamformers (Nt, K) that serve all K rows of `channels`, or None if SCA finds none."""
-    scaled = channels * np.sqrt(budget)
-    if _cannot_fit(scaled, targets):
-        return None
-    beams = ascend(scaled, targets)
-    return None if beams is None else beams * float(np.sqrt(budget))
+def design(problems: ProblemBatch, masks: Bools, solver: str = "compiled") -> Complexes:
+    """(B, Nt, K) full-power beamformers for `masks` (B, K), zero where SCA finds none."""
+    channels, targets, budget = problems.channels, problems.sinr_targets, problems.power
+    beams, left = problems.zero_beams(), np.empty(len(masks), np.int64)
+    most_steps = _MOST_STEPS if solver == "compiled" else 0
+    for row in left[: _ascend_all(channels, targets, budget, masks, most_steps, beams, left)]:
+        mask, amplitude = masks[row], np.sqrt(budget)
+        found = _ascend_with_cvxpy(channels[row, mask] * amplitude, targets[row, mask])
+        if found is not None:
+            beams[row][:, mask] = found * amplitude
+    return beams
 
 
-def ascend(channels: Complexes, targets: Floats) -> Complexes | None:
-    """Raise the worst SINR-to-target ratio until it reaches 1 or stalls. The budget is 1."""
-    shares = targets / (np.abs(channels) ** 2).sum(axis=1)
-    start = convex.regularised_zero_forcing(channels, shares.sum() / targets)
-    beams, worst = _balance(channels, targets, start)
-    progress = np.inf
+@compiled
+def _ascend_all(
+    channels: Complexes,
+    targets: Floats,
+    budget: float,
+    masks: Bools,
+    most_steps: int,
+    beams: Complexes,
+    left: Ints,
+) -> int:
+    """Raise each mask's worst SINR-to-target ratio until it reaches 1 or stalls.
+
+    Lists in `left` the rows that are still undecided, and returns how many they are.
+    """
+    num_antennas, amplitude = channels.shape[2], np.sqrt(budget)
+    users, num_left = np.empty(masks.shape[1], np.int64), 0
+    for row in range(len(masks)):
+        size = uplink.list_users(masks[row], users)
+        if size == 0 or _cannot_fit(channels[row], targets[row], budget, users[:size]):
+            continue
+        chosen, wanted = np.empty((size, num_antennas), np.complex128), np.empty(size)
+        for user in range(size):
+            wanted[user] = targets[row, users[user]]
+            for antenna in range(num_antennas):
+                chosen[user, antenna] = channels[row, users[user], antenna] * amplitude
+        found, worst = _start(chosen, wanted)
+        before = -np.inf
+        for _ in range(most_steps):
+            if _is_decided(worst, before) or not max_min_step(chosen, wanted, found):
+                break
+            before, worst = worst, balance(chosen, wanted, found)
+        if not _is_decided(worst, before):
+            left[num_left] = row
+            num_left += 1
+        elif worst >= _REACHED:
+            for user in range(size):
+                for antenna in range(num_antennas):
+                    beams[row, antenna, users[user]] = found[antenna, user] * amplitude
+    return num_left
+
+
+def _ascend_with_cvxpy(channels: Complexes, targets: Floats) -> Complexes | None:
+    from urllc_env.feasibility.sca import convex  # loads CVXPY
+
+    beams, worst = _start(channels, targets)
+    before = -np.inf
     for _ in range(_MOST_STEPS):
-        if worst >= 1 - SLACK / 2:
-            return beams
-        if progress * _PATIENCE < 1 - worst:
-            return None
-        step = convex.program_of_size(_MaxMinProgram, *channels.shape)
+        if _is_decided(worst, before):
+            return beams if worst >= _REACHED else None
+        if np.isnan(worst):
+            raise SolverFailure("the SCA check overflowed; are channels over the noise amplitude?")
+        step = convex.program_of_size(convex.MaxMinProgram, *channels.shape)
         step.model.expand_at(channels, targets, beams)
-        beams, improved = _balance(channels, targets, step.model.solve(step.program))
-        progress, worst = improved - worst, improved
+        beams[:] = step.model.solve(step.problem)
+        before, worst = worst, balance(channels, targets, beams)
     raise SolverFailure(f"the SCA check did not settle in {_MOST_STEPS} steps")
 
 
-def _cannot_fit(channels: Complexes, targets: Floats) -> bool:
+@compiled
+def _cannot_fit(channels: Complexes, targets: Floats, budget: float, users: Ints) -> bool:
     """Necessary conditions in closed form: dimensions, and power without interference."""
-    if np.sum(targets / (1 + targets)) >= channels.shape[1]:
-        return True
-    gains = (np.abs(channels) ** 2).sum(axis=1)
-    return bool(np.any(gains == 0) or np.sum(targets / gains) > 1 + SLACK)
+    dimensions, power = 0.0, 0.0
+    for user in users:
+        dimensions += targets[user] / (1 + targets[user])
+        power += targets[user] / _gain(channels[user])
+    return dimensions >= channels.shape[1] or power > budget * (1 + SLACK)
 
 
-def _balance(channels: Complexes, targets: Floats, beams: Complexes) -> tuple[Complexes, float]:
-    """Exact power control: share the budget so that all ratios are equal. Returns the worst too."""
-    directions = beams / np.linalg.norm(beams, axis=0)
-    gains = np.abs(channels @ directions) ** 2
-    needs = targets / gains.diagonal()
-    np.fill_diagonal(gains, 0)
-    # With Σp = 1 the noise is a sum over powers too, so the balance is a Perron vector.
-    coupling = needs[:, None] * (gains + 1)
-    values, vectors = np.linalg.eig(coupling)
-    # One more product restores the digits of powers far below the largest.
-    powers = coupling @ np.abs(vectors[:, np.argmax(values.real)])
-    balanced = directions * np.sqrt(powers / powers.sum())
-    return balanced, float(convex.target_ratios(channels, targets, balanced).min())
+@compiled
+def _start(channels: Complexes, targets: Floats) -> tuple[Complexes, float]:
+    """Regularised zero-forcing (Nt, K) with exact power control, and its worst ratio."""
+    load, loading = 0.0, np.empty(len(targets))
+    for user in range(len(targets)):
+        load += targets[user] / _gain(channels[user])
+    for user in range(len(targets)):
+        loading[user] = load / targets[user]
+    beams = regularised_zero_forcing(channels, loading)
+    return beams, balance(channels, targets, beams)
+
+
+@compiled
+def _is_decided(worst: float, before: float) -> bool:
+    """False for NaN, so that a numerical failure never reads as "infeasible"."""
+    return worst >= _REACHED or (worst - before) * _PATIENCE < 1 - worst
+
+
+@compiled
+def _gain(row: Complexes) -> float:
+    gain = 0.0
+    for entry in row:
+        gain += squared(entry)
+    return gain

@@ -1,7 +1,4 @@
-"""The convex SINR constraints (8e) and (12) in CVXPY, shared by the SCA check and Algorithm 1.
-
-Channels are scaled here so that the budget and the noise power are both 1.
-"""
+"""SCA's two convex steps in CVXPY: their readable statement, and the fallback of `steps`."""
 
 import os
 import threading
@@ -15,6 +12,7 @@ import numpy as np
 
 from urllc_env.arrays import Complexes, Floats
 from urllc_env.feasibility.errors import SolverFailure
+from urllc_env.feasibility.sca.beams import signal_and_disturbance
 
 Program = TypeVar("Program")
 
@@ -35,7 +33,7 @@ if hasattr(os, "register_at_fork"):  # a child would wait forever for another th
 
 
 class SinrModel:
-    """Beamformers for K users within the budget, and a concave lower bound on each SINR.
+    """(8e) and (12): beams for K users within the budget, and a concave bound on each SINR.
 
     Each φₖ is measured in units of its value at the expansion point, which keeps the cones well
     scaled. Data enter as parameters, so CVXPY compiles a program once per size.
@@ -102,6 +100,36 @@ class SinrModel:
         raise SolverFailure(f"no solver could solve a convex step ({'; '.join(failures)})")
 
 
+class MaxMinProgram:
+    """The check's step: maximise the worst lower bound on SINR over target."""
+
+    def __init__(self, num_users: int, num_antennas: int) -> None:
+        self.model = SinrModel(num_users, num_antennas)
+        worst = cp.Variable()
+        constraints = [*self.model.constraints, self.model.ratio_bound >= worst]
+        self.problem = cp.Problem(cp.Maximize(worst), constraints)
+
+
+class RelaxedProgram:
+    """Algorithm 1's step: problem (13) for K users, up to a constant in the objective."""
+
+    def __init__(self, num_users: int, num_antennas: int) -> None:
+        self.model = SinrModel(num_users, num_antennas)
+        self._kappa = cp.Variable(num_users)
+        self._slope = cp.Parameter(num_users)
+        self._mu = cp.Parameter(nonneg=True)
+        objective = self._slope @ self._kappa + self._mu * cp.square(cp.sum(self._kappa))
+        limits = [self._kappa >= 0, self._kappa <= 1, self._kappa <= self.model.ratio_bound]
+        self.problem = cp.Problem(cp.Minimize(objective), self.model.constraints + limits)
+
+    def step(self, kappa: Floats, mu: float) -> tuple[Floats, Complexes]:
+        """The next κ (K,) and beams (Nt, K), once the model is expanded at the current point."""
+        self._mu.value = mu
+        self._slope.value = mu - 1 - 2 * mu * (kappa + kappa.sum())
+        beams = self.model.solve(self.problem)
+        return np.clip(np.asarray(self._kappa.value), 0, 1), beams
+
+
 def program_of_size(
     build: Callable[[int, int], Program], num_users: int, num_antennas: int
 ) -> Program:
@@ -110,25 +138,3 @@ def program_of_size(
         _thread.programs = lru_cache(maxsize=128)(lambda build, *size: build(*size))
     with _cvxpy_lock:
         return cast(Program, _thread.programs(build, num_users, num_antennas))
-
-
-def signal_and_disturbance(channels: Complexes, beams: Complexes) -> tuple[Complexes, Floats]:
-    """Each user's received amplitude hₖwₖ, and its interference plus noise φₖ: (K,) each."""
-    received = channels @ beams
-    signal = received.diagonal().copy()
-    np.fill_diagonal(received, 0)
-    return signal, 1 + (np.abs(received) ** 2).sum(axis=1)
-
-
-def target_ratios(channels: Complexes, targets: Floats, beams: Complexes) -> Floats:
-    """(K,) true SINR over target."""
-    signal, phi = signal_and_disturbance(channels, beams)
-    return cast(Floats, np.abs(signal) ** 2 / (phi * targets))
-
-
-def regularised_zero_forcing(channels: Complexes, loading: Floats) -> Complexes:
-    """(Nt, K) unit beams Uᴴ(UUᴴ + diag(loading))⁻¹ for the unit rows U of `channels`."""
-    units = channels / np.linalg.norm(channels, axis=1, keepdims=True)
-    gram = units @ units.conj().T + np.diag(np.maximum(loading, 1e-12))
-    beams = np.linalg.solve(gram, units).conj().T
-    return cast(Complexes, beams / np.linalg.norm(beams, axis=0))
