@@ -10,6 +10,7 @@ from stable_baselines3.common.vec_env import VecEnv, VecMonitor
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
 from urllc_env.arrays import Observation
+from urllc_env.envs.starts import reset_options
 from urllc_env.envs.vector import BatchedEnv, split_rows
 
 
@@ -31,9 +32,17 @@ class BatchedVecEnv(VecEnv):
         super().__init__(batched.num_envs, observations, actions)
 
     def reset(self) -> Observation:
-        observation, _ = self.batched.reset(seed=self._seeds[0])
+        seed, problems = self._seeds[0], [options.get("problem") for options in self._options]
         self._reset_seeds()
-        return observation
+        self._reset_options()
+        return self.batched.reset(seed=seed, options={"problem": problems})[0]
+
+    def set_options(self, options: list[dict[str, Any]] | dict[str, Any] | None = None) -> None:
+        """For the next `reset`: one dict or one per row, which may hold a "problem"."""
+        each = options if isinstance(options, list | tuple) else [options] * self.num_envs
+        if len(each) != self.num_envs:
+            raise ValueError(f"give one dict, or one per row ({self.num_envs}); got {len(each)}")
+        self._options = [dict(reset_options(one, ("problem",))) for one in each]
 
     def step_async(self, actions: np.ndarray) -> None:
         self._actions = actions
@@ -57,23 +66,21 @@ class BatchedVecEnv(VecEnv):
         return list(self.batched.render())
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        rows = self._get_indices(indices)
-        if attr_name == "problem":
-            return [self.batched.simulator.problems.problem(row) for row in rows]
-        return [getattr(self.batched, attr_name) for _ in rows]
+        return self.batched.read_rows(attr_name, self._get_indices(indices))
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        if indices is not None:
-            raise ValueError("the rows of a batched environment share their attributes")
-        setattr(self.batched, attr_name, value)
+        self.batched.write_rows(attr_name, dict.fromkeys(self._get_indices(indices), value))
+        self.render_mode = self.batched.render_mode
 
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
     ) -> list[Any]:
-        if method_name not in ("action_masks", "render"):
-            raise ValueError(f"{method_name!r} cannot be called on rows of a batched environment")
-        results = getattr(self.batched, method_name)(*args, **kwargs)
-        return [results[row] for row in self._get_indices(indices)]
+        return self.batched.call_rows(method_name, self._get_indices(indices), *args, **kwargs)
 
     def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
         return [False for _ in self._get_indices(indices)]
+
+    def _get_indices(self, indices: VecEnvIndices) -> Sequence[int]:
+        """As a list would take them: counted from the end if negative, and never out of range."""
+        rows = range(self.num_envs)
+        return rows if indices is None else [rows[row] for row in super()._get_indices(indices)]

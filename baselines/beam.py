@@ -88,7 +88,7 @@ def next_level(geometry: Geometry, level: Level, bonuses: Floats, width: int) ->
                 factors[place, row, column] = work.factor[row, column]
         count = place = min(count + 1, width)
         if count == width:
-            place = np.argmax(ranks)
+            place = int(np.argmax(ranks))
             bar = ranks[place]
     return Level(kept_users[:count], kept_x[:count], factors[:count], ranks[:count])
 
@@ -151,7 +151,7 @@ def _first_step(
         if x[column] <= 0:
             return np.inf
         load += inverse_snr[user] / x[column]
-    return load
+    return float(load)
 
 
 @compiled

@@ -9,7 +9,7 @@ from urllc_env.arrays import Bools, Ints, Observation, as_mask
 from urllc_env.envs.encoding import encode_problems, problem_spaces
 from urllc_env.envs.infeasible import InfeasibleRule
 from urllc_env.envs.rewards import Outcome, Reward, users_served
-from urllc_env.envs.simulator import ScenarioLike, Simulator, Transition, verdict_info
+from urllc_env.envs.simulator import ScenarioLike, Simulator, Transition
 from urllc_env.envs.single import SingleEnv
 from urllc_env.envs.vector import BatchedEnv
 from urllc_env.physics.problem import ProblemBatch
@@ -22,13 +22,12 @@ class MaskSimulator(Simulator):
         count: int,
         scenario: ScenarioLike = "hotspot",
         *,
-        checker: str = "sca",
-        infeasible: str = "zero",
-        penalty: float = 1.0,
+        infeasible: str | None = None,
+        penalty: float | None = None,
         reward: Reward = users_served,
-        **overrides: Any,
+        **options: Any,
     ) -> None:
-        super().__init__(count, scenario, checker, reward, overrides)
+        super().__init__(count, scenario, reward=reward, **options)
         self._rule = InfeasibleRule(infeasible, penalty)
         self._served: Bools | None = None
         self._everywhere = np.ones(count, np.bool_)
@@ -36,12 +35,12 @@ class MaskSimulator(Simulator):
         self.action_space = spaces.MultiBinary(num_users)
         self.observation_space = spaces.Dict(problem_spaces(num_users, self.source.num_antennas))
 
-    def reset(self, rng: np.random.Generator, rows: Ints | None = None) -> None:
-        self.start(self._draw(rng, rows))
-
-    def start(self, problems: ProblemBatch) -> None:
-        self.problems, self._served = problems, None
-        self._observation = encode_problems(problems)
+    def start(self, fresh: ProblemBatch, rows: Ints | None = None) -> None:
+        super().start(fresh, rows)
+        self._served = None if rows is None or self._served is None else self._served.copy()
+        if self._served is not None:
+            self._served[rows] = False
+        self._observation = encode_problems(self.problems)
 
     def observe(self) -> Observation:
         return {key: value.copy() for key, value in self._observation.items()}
@@ -49,14 +48,14 @@ class MaskSimulator(Simulator):
     def step(self, actions: Any) -> Transition:
         problems, terminated = self.problems, self._everywhere.copy()
         masks = as_mask(actions, problems.sinr_targets.shape)
-        verdicts, feasible = self._rule.serve(problems, masks, self.checker)
+        verdicts, feasible = self._rule.serve(problems, masks, self.check)
         self._served = verdicts.served
         outcome = Outcome(
             verdicts.served, feasible, verdicts.sinr, verdicts.power / problems.power, terminated
         )
         rewards = self._rule.penalise(self._rewards(outcome), feasible)
         truncated = np.zeros(self.count, np.bool_)
-        return Transition(rewards, terminated, truncated, verdict_info(verdicts, feasible))
+        return Transition(rewards, terminated, truncated, self._info(verdicts, feasible))
 
     def scene(self, row: int) -> Scene:
         return self._scene_of(row, self.problems, self._served)
@@ -76,7 +75,8 @@ class MaskEnv(SingleEnv):
         "power" in units of the noise power, and "beamformers" (Nt, K).
     Arguments:
         `scenario` and anything that `make_scenario` takes; `checker` ("sca" or "duality");
-        `infeasible` ("zero", "penalty" or "repair"); `penalty`; `reward`; `render_mode`.
+        `solver` ("compiled" or "cvxpy") for the SCA check; `infeasible` ("zero", "penalty" or
+        "repair"); `penalty`; `reward`; `render_mode`; `real_info`, for beamformers (Nt, K, 2).
     """
 
     simulator_class = MaskSimulator

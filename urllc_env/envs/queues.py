@@ -1,6 +1,6 @@
 """What a scheduler over time may know, and its form as an observation."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol, runtime_checkable
 
 import numpy as np
@@ -28,6 +28,12 @@ class TrafficState:
     """(B, K) slots since each user was last served."""
     mean_snr: Floats
     """(B, K) linear P‖hₖ‖², averaged over the slots so far."""
+
+    def __getitem__(self, row: int) -> "TrafficState":
+        """One episode, with B = 1."""
+        one = np.array([row])
+        names = ("problems", "queue", "delivered", "missed", "waited", "mean_snr")
+        return replace(self, **{name: getattr(self, name)[one] for name in names})
 
     @property
     def backlog(self) -> Ints:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from urllc_env.arrays import Bools, Floats, Ints
+from urllc_env.arrays import Bools, Floats, Ints, as_floats
 
 
 @dataclass(slots=True, eq=False)
@@ -49,7 +49,7 @@ class PacketsDelivered:
     fairness: float = 0.0
 
     def __post_init__(self) -> None:
-        if not 0 <= self.fairness < np.inf:
+        if np.ndim(self.fairness) or not 0 <= as_floats("fairness", self.fairness) < np.inf:
             raise ValueError(f"fairness must be at least 0 and finite, got {self.fairness}")
 
     def __call__(self, outcome: Outcome) -> Floats:

@@ -8,7 +8,7 @@ from gymnasium import spaces
 from urllc_env.arrays import Bools, Floats, Ints, Observation
 from urllc_env.envs.encoding import box, encode_problems, problem_spaces
 from urllc_env.envs.rewards import Outcome, Reward, user_added
-from urllc_env.envs.simulator import ScenarioLike, Simulator, Transition, verdict_info
+from urllc_env.envs.simulator import ScenarioLike, Simulator, Transition
 from urllc_env.envs.single import SingleEnv
 from urllc_env.envs.vector import BatchedEnv
 from urllc_env.feasibility.checkers import check_batch
@@ -41,11 +41,10 @@ class SequentialSimulator(Simulator):
         count: int,
         scenario: ScenarioLike = "hotspot",
         *,
-        checker: str = "sca",
         reward: Reward = user_added,
-        **overrides: Any,
+        **options: Any,
     ) -> None:
-        super().__init__(count, scenario, checker, reward, overrides)
+        super().__init__(count, scenario, reward=reward, **options)
         num_users = self.source.num_users
         self.action_space = spaces.Discrete(num_users)
         self.observation_space = spaces.Dict(
@@ -56,12 +55,9 @@ class SequentialSimulator(Simulator):
         self._fits = np.zeros((count, num_users), np.bool_)
         self._shares = np.ones((count, num_users))
 
-    def reset(self, rng: np.random.Generator, rows: Ints | None = None) -> None:
-        self.start(self._draw(rng, rows), rows)
-
-    def start(self, problems: ProblemBatch, rows: Ints | None = None) -> None:
+    def start(self, fresh: ProblemBatch, rows: Ints | None = None) -> None:
+        super().start(fresh, rows)
         rows = np.arange(self.count) if rows is None else rows
-        self.problems = problems
         self._selected[rows], self._fits[rows] = False, True
         self._update_candidates(rows)
 
@@ -69,6 +65,7 @@ class SequentialSimulator(Simulator):
         return encode_progress(self.problems, self._selected, self._shares, self._fits)
 
     def action_masks(self) -> Bools:
+        self.require_started()
         return self._fits.copy()
 
     def step(self, actions: Any) -> Transition:
@@ -76,11 +73,11 @@ class SequentialSimulator(Simulator):
         trial = self._selected.copy()
         added = self._fits[everywhere, users]
         trial[everywhere, users] |= added
-        verdicts = check_batch(self.problems, trial, self.checker)
+        verdicts = check_batch(self.problems, trial, self.check)
         if not verdicts.feasible.all():  # the verifier overrules a fit that rounding let through
             added &= verdicts.feasible
             trial = np.where(added[:, None], trial, self._selected)
-            verdicts = check_batch(self.problems, trial, self.checker)
+            verdicts = check_batch(self.problems, trial, self.check)
         self._selected = trial
         self._fits &= added[:, None] & ~trial
         self._update_candidates(np.flatnonzero(added))
@@ -88,7 +85,7 @@ class SequentialSimulator(Simulator):
         share = verdicts.power / self.problems.power
         rewards = self._rewards(Outcome(verdicts.served, added, verdicts.sinr, share, terminated))
         truncated = np.zeros(self.count, np.bool_)
-        return Transition(rewards, terminated, truncated, verdict_info(verdicts, added))
+        return Transition(rewards, terminated, truncated, self._info(verdicts, added))
 
     def scene(self, row: int) -> Scene:
         return self._scene_of(row, self.problems, self._selected)
@@ -101,7 +98,7 @@ class SequentialSimulator(Simulator):
             pairs, users = np.nonzero(allowed)
             trials = selected[pairs]
             trials[np.arange(len(pairs)), users] = True
-            fits[pairs, users] = check_batch(problems[pairs], trials, self.checker).feasible
+            fits[pairs, users] = check_batch(problems[pairs], trials, self.check).feasible
         self._fits[rows] = fits
 
     def _as_users(self, actions: Any) -> Ints:
@@ -128,7 +125,7 @@ class SequentialEnv(SingleEnv):
         Terminates when nobody else fits, or with reward 0 on a user who does not fit. If nobody
         fits from the start, any action ends the episode. `info` is `MaskEnv`'s for the set so far.
     Arguments:
-        `scenario` and anything that `make_scenario` takes; `checker`; `reward`; `render_mode`.
+        `MaskEnv`'s, without `infeasible` and `penalty`.
     """
 
     simulator_class = SequentialSimulator

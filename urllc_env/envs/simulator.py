@@ -1,21 +1,25 @@
 """The batched core that a single and a vector environment both wrap."""
 
+import inspect
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from functools import cache
 from os import PathLike
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
+import gymnasium as gym
 import numpy as np
 from gymnasium import spaces
 from numpy.typing import NDArray
 
 from urllc_env.arrays import Bools, Floats, Ints, Observation, require_count
 from urllc_env.envs.rewards import Outcome, Reward
-from urllc_env.feasibility.checkers import CHECKERS, Verdicts, check_batch
-from urllc_env.instances.factory import make_scenario
+from urllc_env.envs.starts import Generators, Streams, alike, given_problems
+from urllc_env.feasibility.checkers import Check, Verdicts, check_batch
+from urllc_env.instances.factory import FIELDS, OPTIONS, make_scenario
 from urllc_env.instances.scenario import Scenario
-from urllc_env.instances.streams import ProblemSource, ProblemStream
-from urllc_env.names import require_known
-from urllc_env.physics.problem import ProblemBatch
+from urllc_env.instances.streams import ProblemSource, stored_channels
+from urllc_env.physics.problem import Problem, ProblemBatch
 from urllc_env.pictures.scene import Scene
 
 ScenarioLike = str | PathLike[str] | ProblemSource
@@ -34,26 +38,71 @@ class Simulator(ABC):
     observation_space: spaces.Space[Any]
     action_space: spaces.Space[Any]
     problems: ProblemBatch
+    override_names: ClassVar[tuple[str, ...]] = (*FIELDS, *OPTIONS)
 
     def __init__(
         self,
         count: int,
         scenario: ScenarioLike,
-        checker: str,
+        *,
         reward: Reward,
-        overrides: dict[str, Any],
+        checker: str = "sca",
+        solver: str | None = None,
+        real_info: bool = False,
+        **overrides: Any,
     ) -> None:
         require_count("num_envs", count)
-        require_known("checker", checker, CHECKERS)
         if not callable(reward):
             raise ValueError(f"reward must be a callable that takes an Outcome, got {reward!r}")
-        self.count, self.checker, self.reward = count, checker, reward
+        if not isinstance(real_info, bool):
+            raise ValueError(f"real_info must be True or False, got {real_info!r}")
+        self.count, self.check, self.reward = count, Check(checker, solver), reward
         self.source = _as_source(scenario, overrides)
-        self._stream: ProblemStream | None = None
+        self._real_info = real_info
+        self._streams = Streams(self.source)
 
-    @abstractmethod
-    def reset(self, rng: np.random.Generator, rows: Ints | None = None) -> None:
+    @classmethod
+    @cache
+    def keywords(cls) -> tuple[str, ...]:
+        """Every keyword that the constructor takes."""
+        named = [
+            parameter.name
+            for owner in cls.__mro__
+            if issubclass(owner, Simulator)
+            for parameter in inspect.signature(owner).parameters.values()
+            if parameter.kind == parameter.KEYWORD_ONLY
+        ]
+        return tuple(dict.fromkeys([*named, *cls.override_names]))
+
+    @property
+    def checker(self) -> str:
+        return self.check.checker
+
+    def problem(self, row: int) -> Problem:
+        self.require_started()
+        return self.problems.problem(row)
+
+    def require_started(self) -> None:
+        if not hasattr(self, "problems"):
+            raise gym.error.ResetNeeded("call reset() first")
+
+    def reset(self, rngs: Generators, rows: Ints | None = None) -> None:
         """Start new episodes in `rows`, or everywhere."""
+        self.start(self.draw(rngs, range(self.count) if rows is None else rows), rows)
+
+    def draw(self, rngs: Generators, rows: Ints | range) -> ProblemBatch:
+        return self._streams.take(rngs, rows)
+
+    def as_batch(self, problems: Sequence[object]) -> ProblemBatch:
+        """The values of the reset option "problem", checked."""
+        return given_problems(problems, self.source)
+
+    def start(self, fresh: ProblemBatch, rows: Ints | None = None) -> None:
+        """Start episodes in `rows`, or everywhere, on the problems `fresh`."""
+        if rows is not None:
+            current, fresh = alike([self.problems, fresh])
+            fresh = current.with_rows(rows, fresh)
+        self.problems = fresh
 
     @abstractmethod
     def step(self, actions: Any) -> Transition: ...
@@ -64,20 +113,8 @@ class Simulator(ABC):
     @abstractmethod
     def scene(self, row: int) -> Scene: ...
 
-    def start(self, problems: ProblemBatch) -> None:
-        """Start all episodes on given problems."""
-        raise ValueError("this environment cannot be reset to a given problem")
-
     def action_masks(self) -> Bools:
         raise NotImplementedError
-
-    def _draw(self, rng: np.random.Generator, rows: Ints | None) -> ProblemBatch:
-        """The current problems, with fresh ones in `rows`."""
-        if self._stream is None or self._stream.rng is not rng:
-            self._stream = ProblemStream(self.source, rng)
-        if rows is None:
-            return self._stream.take(self.count)
-        return self.problems.with_rows(rows, self._stream.take(len(rows)))
 
     def _rewards(self, outcome: Outcome) -> Floats:
         rewards = np.array(self.reward(outcome), dtype=np.float64, ndmin=1)
@@ -89,24 +126,29 @@ class Simulator(ABC):
         """Pictures check the served set again, so that steps need not keep their results."""
         shown = problems[row : row + 1]
         mask = np.zeros(shown.sinr_targets.shape, np.bool_) if served is None else served[[row]]
-        verdicts = check_batch(shown, mask, self.checker)
+        verdicts = check_batch(shown, mask, self.check)
         positions = None if shown.positions is None else shown.positions[0]
         return Scene(shown.problem(0), verdicts.sinr[0], float(verdicts.power[0]), positions)
 
-
-def verdict_info(verdicts: Verdicts, feasible: Bools) -> dict[str, NDArray[Any]]:
-    return {
-        "feasible": feasible,
-        "served": verdicts.served.copy(),
-        "sinr": verdicts.sinr,
-        "power": verdicts.power,
-        "beamformers": verdicts.beamformers,
-    }
+    def _info(self, verdicts: Verdicts, feasible: Bools) -> dict[str, NDArray[Any]]:
+        beams = verdicts.beamformers
+        return {
+            "feasible": feasible,
+            "served": verdicts.served.copy(),
+            "sinr": verdicts.sinr,
+            "power": verdicts.power,
+            "beamformers": np.stack([beams.real, beams.imag], -1) if self._real_info else beams,
+        }
 
 
 def _as_source(scenario: ScenarioLike, overrides: dict[str, Any]) -> ProblemSource:
     if isinstance(scenario, str | PathLike | Scenario):
-        return make_scenario(scenario, **overrides)
+        made = make_scenario(scenario, **overrides)
+        if stored_channels(made) is None:
+            for name in ("split", "split_rule"):
+                if overrides.get(name) not in (None, "all"):
+                    raise ValueError(f"{name} only applies with channels; seeds part drawn ones")
+        return made
     if not isinstance(scenario, ProblemSource):
         raise ValueError(f"scenario must be a name, a TOML file or a Scenario, got {scenario!r}")
     if overrides:

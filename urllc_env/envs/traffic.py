@@ -11,10 +11,10 @@ from urllc_env.arrays import Bools, Complexes, Ints, Observation, as_mask
 from urllc_env.envs.infeasible import InfeasibleRule
 from urllc_env.envs.queues import TrafficState, encode_traffic, traffic_space
 from urllc_env.envs.rewards import Outcome, PacketsDelivered, Reward
-from urllc_env.envs.simulator import ScenarioLike, Simulator, Transition, verdict_info
+from urllc_env.envs.simulator import ScenarioLike, Simulator, Transition
 from urllc_env.envs.single import SingleEnv
+from urllc_env.envs.starts import Generators
 from urllc_env.envs.vector import BatchedEnv
-from urllc_env.instances.factory import FIELDS, OPTIONS
 from urllc_env.instances.traffic import (
     TRAFFIC_FIELDS,
     Episode,
@@ -22,30 +22,29 @@ from urllc_env.instances.traffic import (
     Traffic,
     part_traffic,
 )
-from urllc_env.names import require_known
 from urllc_env.physics.problem import ProblemBatch
 from urllc_env.pictures.scene import Scene
 
 
 class TrafficSimulator(Simulator):
+    override_names = (*TRAFFIC_FIELDS, *Simulator.override_names)
+
     def __init__(
         self,
         count: int,
         scenario: ScenarioLike = "hotspot",
         *,
-        checker: str = "sca",
-        infeasible: str = "zero",
-        penalty: float = 1.0,
+        infeasible: str | None = None,
+        penalty: float | None = None,
         fairness: float = 0.0,
         reward: Reward | None = None,
-        **overrides: Any,
+        **options: Any,
     ) -> None:
         if reward is not None and fairness:
             raise ValueError("fairness belongs to the default reward; give one or the other")
-        for name in overrides:
-            require_known("option", name, (*TRAFFIC_FIELDS, *FIELDS, *OPTIONS))
-        traffic, overrides = part_traffic(overrides)
-        super().__init__(count, scenario, checker, reward or PacketsDelivered(fairness), overrides)
+        traffic, options = part_traffic(options)
+        reward = PacketsDelivered(fairness) if reward is None else reward
+        super().__init__(count, scenario, reward=reward, **options)
         self._rule = InfeasibleRule(infeasible, penalty)
         self.episodes = EpisodeSource(self.source, Traffic(**traffic))
         users, antennas = self.source.num_users, self.source.num_antennas
@@ -60,25 +59,30 @@ class TrafficSimulator(Simulator):
         self._delivered, self._missed, self._waited = np.zeros((3, count, users), np.int64)
         self._gain_sums = np.zeros((count, users))
         self._last_step: tuple[ProblemBatch, Bools] | None = None
+        self._stepped = np.zeros(count, np.bool_)
 
-    def reset(self, rng: np.random.Generator, rows: Ints | None = None) -> None:
-        count = self.count if rows is None else len(rows)
-        self.play([self.episodes.draw(rng) for _ in range(count)], rows)
+    def reset(self, rngs: Generators, rows: Ints | None = None) -> None:
+        each = [rngs] * self.count if isinstance(rngs, np.random.Generator) else rngs
+        starting = range(self.count) if rows is None else rows
+        self.play([self.episodes.draw(each[row]) for row in starting], rows)
+
+    def as_batch(self, problems: Sequence[object]) -> ProblemBatch:
+        raise ValueError("this environment cannot be reset to a given problem")
 
     def play(self, episodes: Sequence[Episode], rows: Ints | None = None) -> None:
         """Start on given episodes."""
-        fresh = ProblemBatch.join([episode.problem for episode in episodes])
-        self.problems = fresh if rows is None else self.problems.with_rows(rows, fresh)
+        self.start(ProblemBatch.join([episode.problem for episode in episodes]), rows)
         rows = np.arange(self.count) if rows is None else rows
         for row, episode in zip(rows, episodes, strict=True):
             self._channels[row], self._arrivals[row] = episode.channels, episode.arrivals
         counters = (self._delivered, self._missed, self._waited, self._gain_sums)
         for array in (self._slot, self._queue, *counters):
             array[rows] = 0
-        self._last_step = None
+        self._stepped[rows] = False
         self._open_slot(rows)
 
     def state(self) -> TrafficState:
+        self.require_started()
         mean_snr = self.problems.power * self._gain_sums / (self._slot[:, None] + 1)
         counters = (self.episodes.deadlines, self._delivered, self._missed, self._waited)
         deadlines, delivered, missed, waited = (array.copy() for array in counters)
@@ -98,7 +102,7 @@ class TrafficSimulator(Simulator):
     def step(self, actions: Any) -> Transition:
         before, problems = self.state(), self.problems
         masks = as_mask(actions, problems.sinr_targets.shape) & (before.backlog > 0)
-        verdicts, feasible = self._rule.serve(problems, masks, self.checker)
+        verdicts, feasible = self._rule.serve(problems, masks, self.check)
         served, slots_left = verdicts.served, before.slots_left
         rows, users = np.nonzero(served)
         self._queue[rows, users, slots_left[served] - 1] = False
@@ -108,7 +112,7 @@ class TrafficSimulator(Simulator):
         self._delivered += served
         self._missed += missed
         self._waited = (self._waited + 1) * ~served
-        self._last_step = problems, served
+        self._last_step, self._stepped[:] = (problems, served), True
 
         # Past its end an episode repeats its last slot, as a vector env steps rows that wait.
         self._slot = np.minimum(self._slot + 1, self.episodes.length)
@@ -119,13 +123,13 @@ class TrafficSimulator(Simulator):
         )
         rewards = self._rule.penalise(self._rewards(outcome), feasible)
         delay = (self.episodes.deadlines - slots_left + 1) * served
-        info = verdict_info(verdicts, feasible) | {
+        info = self._info(verdicts, feasible) | {
             "missed": missed, "delay": delay, "arrived": arrived,
         }  # fmt: skip
         return Transition(rewards, terminated, self._slot == self.episodes.length, info)
 
     def scene(self, row: int) -> Scene:
-        problems, served = self._last_step or (self.problems, None)
+        problems, served = (self._stepped[row] and self._last_step) or (self.problems, None)
         scene = self._scene_of(row, problems, served)
         return replace(scene, queue=self._queue[row].copy(), missed=self._missed[row].copy())
 

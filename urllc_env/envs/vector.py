@@ -1,23 +1,29 @@
 """A simulator as a Gymnasium vector environment, in any of the three autoreset modes."""
 
-from collections.abc import Callable
 from typing import Any, ClassVar
 
 import gymnasium as gym
 import numpy as np
-from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector import AutoresetMode
 from gymnasium.vector.utils import batch_space
 
-from urllc_env.arrays import Bools, Floats, Observation, as_mask
+from urllc_env.arrays import Bools, Floats, Observation, require_count
+from urllc_env.envs.rows import RowAccess
+from urllc_env.envs.seeds import RowSeeds, Seed
+from urllc_env.envs.settings import require_keywords
 from urllc_env.envs.simulator import ScenarioLike, Simulator
-from urllc_env.names import require_known
-from urllc_env.pictures import RENDER_METADATA, render, require_render_mode
+from urllc_env.envs.starts import alike, require_one_budget, reset_options
+from urllc_env.physics.problem import ProblemBatch
+from urllc_env.pictures import RENDER_METADATA, render
+
+_ARGUMENTS = ("num_envs", "scenario", "autoreset_mode", "max_episode_steps", "render_mode")
 
 
-class BatchedEnv(VectorEnv[Observation, Any, Any]):
-    """All rows draw from one stream: row i starts on the i-th problem of a single env's seed."""
+class BatchedEnv(RowAccess):
+    """B environments that step as arrays."""
 
-    simulator_class: ClassVar[Callable[..., Simulator]]
+    simulator_class: ClassVar[type[Simulator]]
+    autoreset_mode: AutoresetMode
 
     def __init__(
         self,
@@ -25,35 +31,51 @@ class BatchedEnv(VectorEnv[Observation, Any, Any]):
         scenario: ScenarioLike = "hotspot",
         *,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        max_episode_steps: int | None = None,
         render_mode: str | None = None,
         **options: Any,
     ) -> None:
-        require_render_mode(render_mode)
-        self.simulator = type(self).simulator_class(num_envs, scenario, **options)
-        self.num_envs, self.render_mode = num_envs, render_mode
-        self.autoreset_mode = AutoresetMode(autoreset_mode)
+        known = (*_ARGUMENTS, *self.simulator_class.keywords())
+        require_keywords(f"{type(self).__name__}.__init__()", options, known)
+        self.render_mode, self.max_episode_steps = render_mode, max_episode_steps
+        self.simulator = self.simulator_class(num_envs, scenario, **options)
+        vars(self).update(num_envs=num_envs, autoreset_mode=AutoresetMode(autoreset_mode))
         self.metadata = {**RENDER_METADATA, "autoreset_mode": self.autoreset_mode}
         self.single_observation_space = self.simulator.observation_space
         self.single_action_space = self.simulator.action_space
         self.observation_space = batch_space(self.single_observation_space, num_envs)
         self.action_space = batch_space(self.single_action_space, num_envs)
+        self._seeds = RowSeeds(num_envs)
+        self._steps = np.zeros(num_envs, np.int64)
         self._ended: Bools | None = None
 
+    @property
+    def max_episode_steps(self) -> int | None:
+        """Episodes are truncated after this many steps. None, or -1 as in `gym.make`, is never."""
+        return self._most_steps
+
+    @max_episode_steps.setter
+    def max_episode_steps(self, steps: int | None) -> None:
+        if steps is not None and steps != -1:
+            require_count("max_episode_steps", steps)
+        self._most_steps = None if steps == -1 else steps
+
     def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+        self, *, seed: Seed = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
-        """Restart every row, or those of `options["reset_mask"]`."""
-        if not isinstance(seed, int | None):
-            raise ValueError(f"a batched environment takes one whole number as seed, got {seed!r}")
-        super().reset(seed=seed)
-        for key in options or ():
-            require_known("reset option", key, ("reset_mask",))
+        """Restart every row, or those of `options["reset_mask"]` (B,).
+
+        Under one `seed` the rows share a stream: row i starts on the i-th problem of a single
+        environment with that seed. With a list, row i is a single environment with `seed[i]`.
+        `options["problem"]` is one `Problem` for all rows, or a list, in which None draws one.
+        """
+        chosen = reset_options(options, ("reset_mask", "problem"))
         rows = np.ones(self.num_envs, np.bool_)
-        if self._ended is None:
-            self._ended = rows
-        elif options:
-            rows = as_mask(options["reset_mask"], (self.num_envs,))
-        self._restart(rows)
+        if "reset_mask" in chosen:
+            rows = self._as_rows(chosen["reset_mask"])
+        given = self._given(chosen["problem"], rows) if "problem" in chosen else None
+        super().reset(seed=self._seeds.reseed(seed, rows))
+        self._restart(rows, given)
         return self.simulator.observe(), {}
 
     def step(self, actions: Any) -> tuple[Observation, Floats, Bools, Bools, dict[str, Any]]:
@@ -67,6 +89,9 @@ class BatchedEnv(VectorEnv[Observation, Any, Any]):
             return self.simulator.observe(), np.zeros(self.num_envs), ~waiting, ~waiting, {}
 
         rewards, terminated, truncated, results = self.simulator.step(actions)
+        self._steps += 1
+        if self._most_steps is not None:
+            truncated |= self._steps >= self._most_steps
         if waiting.any():  # these rows only restart: their action counts for nothing
             for array in (rewards, terminated, truncated, *results.values()):
                 array[waiting] = 0
@@ -84,11 +109,44 @@ class BatchedEnv(VectorEnv[Observation, Any, Any]):
         mode, rows = self.render_mode, range(self.num_envs)
         return mode and tuple(render(self.simulator.scene(row), mode) for row in rows)
 
-    def _restart(self, rows: Bools) -> None:
-        assert self._ended is not None
-        if rows.any():
-            self.simulator.reset(self.np_random, None if rows.all() else np.flatnonzero(rows))
-        self._ended = self._ended & ~rows
+    def _as_rows(self, reset_mask: Any) -> Bools:
+        rows = np.asarray(reset_mask)
+        if rows.shape != (self.num_envs,) or np.any(rows != rows.astype(np.bool_)):
+            raise ValueError(f"reset_mask must hold {self.num_envs} booleans, one per row")
+        if self._ended is None and not rows.all():
+            raise gym.error.ResetNeeded("reset every row before resetting only some")
+        return rows.astype(np.bool_)
+
+    def _given(self, problem: Any, rows: Bools) -> tuple[Bools, ProblemBatch] | None:
+        """(B,) the rows that start on a given problem, and their problems."""
+        each = problem if isinstance(problem, list | tuple) else [problem] * self.num_envs
+        if len(each) != self.num_envs:
+            raise ValueError(f"give one problem, or one per row ({self.num_envs}); got {len(each)}")
+        posed = np.array([one is not None for one in each])
+        if np.any(posed & ~rows) and each is problem:
+            raise ValueError("a row outside reset_mask cannot take a problem; give it None")
+        posed &= rows
+        if not posed.any():
+            return None
+        batch = self.simulator.as_batch([each[row] for row in np.flatnonzero(posed)])
+        if self.num_envs > 1:  # these rows will stand beside drawn ones
+            require_one_budget([batch.power, getattr(self.simulator.source, "power", batch.power)])
+        return posed, batch
+
+    def _restart(self, rows: Bools, given: tuple[Bools, ProblemBatch] | None = None) -> None:
+        rngs, where = self._seeds.generators(self.np_random), None
+        if not rows.all():
+            where = np.flatnonzero(rows)
+        if given is not None:
+            posed, fresh = given
+            if len(drawn := np.flatnonzero(rows & ~posed)):
+                both = ProblemBatch.join(alike([fresh, self.simulator.draw(rngs, drawn)]))
+                fresh = both[np.argsort(np.concatenate([np.flatnonzero(posed), drawn]))]
+            self.simulator.start(fresh, where)
+        elif rows.any():
+            self.simulator.reset(rngs, where)
+        self._steps[rows] = 0
+        self._ended = ~rows if self._ended is None else self._ended & ~rows
 
     def _final_observations(self, ended: Bools) -> Any:
         final = np.full(self.num_envs, None, dtype=object)
