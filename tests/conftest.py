@@ -1,4 +1,5 @@
 import json
+import logging
 import sys
 from typing import NamedTuple
 
