@@ -68,3 +68,39 @@ def _store(parent, name, value, numbers):
         node = parent.create_dataset(name, data=data.astype("u1") if kind == "logical" else data)
     node.attrs["MATLAB_class"] = np.bytes_(kind)
     return node
+
+
+def save_octave(path, variables):
+    """As Octave 7's `save -hdf5`."""
+    with h5py.File(path, "w") as file:
+        for name, value in variables.items():
+            _store_as_octave(file, name, value)
+
+
+def _store_as_octave(parent, name, value):
+    group = parent.create_group(name)
+    group.attrs["OCTAVE_NEW_FORMAT"] = np.uint8(1)
+    if isinstance(value, dict | tuple):
+        kind, fields = "scalar struct", group.create_group("value")
+        if isinstance(value, tuple):
+            kind, value = "struct", {key: [record[key] for record in value] for key in value[0]}
+        for field, item in value.items():
+            _store_as_octave(fields, field, item)
+    elif isinstance(value, list) or getattr(value, "dtype", None) == np.dtype(object):
+        cell = value if isinstance(value, np.ndarray) else None
+        shape, items = ((1, len(value)), value) if cell is None else (cell.shape, cell.ravel("F"))
+        kind, group["value/dims"] = "cell", shape[::-1]
+        for number, item in enumerate(items):
+            _store_as_octave(group["value"], f"_{number:0{len(str(len(items)))}}", item)
+    elif isinstance(value, str):
+        kind, group["value"] = "string", np.frombuffer(value.encode(), np.int8)[:, None]
+    elif scipy.sparse.issparse(value):
+        kind, group["value/data"] = "sparse matrix", value.data
+    else:
+        data = np.asarray(value).T.copy()
+        kind = "bool " * (data.dtype == bool) + ("matrix" if data.ndim else "scalar")
+        if np.iscomplexobj(data):
+            kind = f"complex {kind}"
+            data = data.view([("real", data.real.dtype), ("imag", data.real.dtype)])
+        group["value"] = data.astype("u1") if data.dtype == bool else data
+    group["type"] = np.array(kind, f"S{len(kind) + 1}")

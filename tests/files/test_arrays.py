@@ -1,18 +1,22 @@
+import errno
+import mmap
 import pickle
 import subprocess
 import sys
 import zipfile
+from unittest.mock import Mock
 
 import h5py
 import numpy as np
 import pytest
-from files.matlab_writers import save_v5, save_v73
+from files.matlab_writers import save_octave, save_v5, save_v73
 from numpy.lib import format as npy
 from numpy.testing import assert_array_equal
 
 from urllc_env.files import load_channels
 
-pytestmark = pytest.mark.filterwarnings("error")
+# test_guesses.py holds what is said of an unstated variable or axis order.
+pytestmark = pytest.mark.filterwarnings("error", "ignore:.*guessed (samples|that the channels)")
 
 
 def save_npy(path, variables):
@@ -30,7 +34,7 @@ def save_hdf5(path, variables):
         file.update(variables)
 
 
-WRITERS = [save_npy, save_npz, save_hdf5, save_v5, save_v73]
+WRITERS = [save_npy, save_npz, save_hdf5, save_v5, save_v73, save_octave]
 
 
 @pytest.fixture
@@ -117,12 +121,34 @@ def test_a_huge_dataset_is_read_only_in_part(path, clean):
         load_channels(path, axes="antenna,user,0,0")
 
 
-def test_a_huge_npy_is_read_only_in_part(path, clean):
-    npy.open_memmap(path, "w+", np.complex128, (2 * 10**7, 3, 4))[:5] = clean
-    assert_array_equal(load_channels(path, limit=5), clean)
+@pytest.mark.parametrize("order", ["C", "F"])
+def test_only_the_wanted_part_of_an_npy_is_mapped(path, clean, monkeypatch, order):
+    def limited(file, length, *args, **options):
+        if length > 100_000:
+            raise OSError(errno.ENOMEM, "Cannot allocate memory")
+        return real_mmap(file, length, *args, **options)
+
+    many = np.concatenate([clean * scale for scale in range(1, 401)])
+    save_npy(path, {"H": many if order == "C" else many.T})
+    axes = "sample,user,antenna" if order == "C" else "antenna,user,sample"
+    real_mmap = mmap.mmap
+    monkeypatch.setattr(mmap, "mmap", limited)
+    late = load_channels(path, axes=axes, part=lambda total: range(1500, total), limit=5)
+    assert_array_equal(late, 301 * clean)
+    with pytest.raises(ValueError, match=r"too large.*--limit") as refusal:
+        load_channels(path, axes=axes)
+    assert "damaged" not in str(refusal.value)
+    monkeypatch.setattr("urllc_env.files.limits.MAX_ARRAY_BYTES", clean.nbytes)
+    assert_array_equal(load_channels(path, axes=axes, limit=5), clean)
     with pytest.raises(ValueError, match="GiB"):
+        load_channels(path, axes=axes)
+
+
+def test_the_systems_errors_are_not_blamed_on_the_file(path, clean, monkeypatch):
+    save_npy(path, {"H": clean})
+    monkeypatch.setattr(mmap, "mmap", Mock(side_effect=OSError(errno.ENODEV, "No such device")))
+    with pytest.raises(ValueError, match=r"^cannot read .*: No such device$"):
         load_channels(path)
-    path.unlink()
 
 
 def test_npz_is_checked_before_unpacking(path, clean, monkeypatch):
@@ -169,6 +195,6 @@ def test_npy_loads_no_other_reader(path, clean):
     save_npy(path, {"H": clean})
     script = (
         "import sys; from urllc_env.files import load_channels; load_channels(sys.argv[1]);"
-        "assert not {'h5py', 'scipy.io'} & set(sys.modules)"
+        "assert not {'h5py', 'scipy.io', 'torch'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", script, path], check=True)

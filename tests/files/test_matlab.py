@@ -4,16 +4,18 @@ import zlib
 
 import numpy as np
 import pytest
+import scipy.io
 import scipy.sparse
-from files.matlab_writers import save_v5, save_v73
+from files.matlab_writers import save_octave, save_v5, save_v73
 from numpy.testing import assert_array_equal
 
 from urllc_env.files import load_channels
 
-pytestmark = pytest.mark.filterwarnings("error")
+# test_guesses.py holds what is said of an unstated variable or axis order.
+pytestmark = pytest.mark.filterwarnings("error", "ignore:.*guessed (samples|that the channels)")
 
 
-@pytest.fixture(params=[save_v5, save_v73])
+@pytest.fixture(params=[save_v5, save_v73, save_octave])
 def mat(request, tmp_path):
     def write(**variables):
         request.param(tmp_path / "h.mat", variables)
@@ -84,12 +86,13 @@ def test_a_late_cell_of_another_size_is_not_broadcast(mat, clean):
         load_channels(mat(H=[clean[0]] * 20 + [clean[0, :1]]))
 
 
-def test_a_matrix_of_cells_keeps_both_axes(tmp_path, clean):
+@pytest.mark.parametrize("save", [save_v5, save_octave])
+def test_a_matrix_of_cells_keeps_both_axes(tmp_path, clean, save):
     cells = np.empty((5, 3), object)
     for index in np.ndindex(cells.shape):
         cells[index] = clean[index][:, None]
     path = tmp_path / "h.mat"
-    save_v5(path, {"H": cells})
+    save(path, {"H": cells})
     assert_array_equal(load_channels(path, axes="sample,user,antenna,0"), clean)
     for var in ("H{2,3}", "H{12}"):
         assert_array_equal(load_channels(path, var=var, axes="antenna,user")[0, 0], clean[1, 2])
@@ -103,8 +106,43 @@ def test_dropped_trailing_axes_come_back(mat, clean):
 
 
 def test_one_vector_per_cell_draws_a_warning(mat, clean):
-    with pytest.warns(UserWarning, match="user,0,antenna"):
+    with pytest.warns(UserWarning, match="user,0,antenna or user,antenna,0"):
         load_channels(mat(H=[h[None] for h in clean[0]]))
+
+
+def test_cells_of_scalars_are_one_by_one_matrices(mat, clean):
+    path = mat(H=[list(user) for user in clean[0]])
+    assert_array_equal(load_channels(path, axes="user,antenna,0,0"), clean[:1])
+
+
+def test_octaves_datasets_can_be_named_as_hdf5_has_them(tmp_path, clean):
+    save_octave(tmp_path / "h.mat", {"H": clean})
+    assert_array_equal(load_channels(tmp_path / "h.mat", var="H/value"), clean.T)
+
+
+def test_version_4(tmp_path, clean):
+    path = tmp_path / "h.mat"
+    others = {"title": "run", "links": scipy.sparse.csc_array(1j * np.eye(3)), "fc": 3.5e9}
+    scipy.io.savemat(path, {**others, "H": clean[0], "none": np.empty((0, 0))}, format="4")
+    assert_array_equal(load_channels(path), clean[:1])
+    assert_array_equal(load_channels(path, axes="antenna,user,sample")[0], clean[0].T)
+    for name, kind in [("title", "text"), ("links", "sparse"), ("none", "empty")]:
+        with pytest.raises(ValueError, match=kind):
+            load_channels(path, var=name)
+    path.write_bytes(path.read_bytes()[:-40])
+    with pytest.raises(ValueError, match="truncated"):
+        load_channels(path)
+
+
+def test_version_4_big_endian_and_oversized(tmp_path):
+    path = tmp_path / "h.mat"
+    data = b"H\0" + struct.pack(">8h", 1, 2, 3, 4, 5, -6, 7, 8)
+    path.write_bytes(struct.pack(">5i", 1030, 2, 2, 1, 2) + data)
+    assert_array_equal(load_channels(path)[0], [[1 + 5j, 3 + 7j], [2 - 6j, 4 + 8j]])
+    for rows in (10**9, -1):
+        path.write_bytes(struct.pack(">5i", 1030, rows, 2, 1, 2) + data)
+        with pytest.raises(ValueError, match="truncated"):
+            load_channels(path)
 
 
 def element(kind, content, order="<"):

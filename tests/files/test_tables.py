@@ -7,7 +7,8 @@ from numpy.testing import assert_array_equal
 from urllc_env.files import load_channels, load_qos, read_text
 from urllc_env.files.text.numbers import parse_number
 
-pytestmark = pytest.mark.filterwarnings("error")
+# test_guesses.py holds what is said of an unstated variable or axis order.
+pytestmark = pytest.mark.filterwarnings("error", "ignore:.*guessed (samples|that the channels)")
 
 CLEAN = np.array([[[1.5 + 2j, -3 - 0.25j], [0.001 - 0.002j, 4 + 5j]]])
 PLAIN = "1.5+2i,-3-0.25i\n1e-3-2e-3i,4+5i\n"
@@ -120,7 +121,8 @@ def test_real_columns_draw_a_warning(saved, text, warning):
         ("1,2\n0.5,0.25", "column numbers"),
         ("1,1+2i\n2,3+4i", "row numbers"),
         ("distance,h1\n" + PLAIN, "different things"),
-        ("mag,phase\n1.5,2", "phases"),
+        ("h1,phase1\n1.5,2", "not in a pair"),
+        ("h1,h2,h3\n1+2i,3+4i,\n5i,6i,", "'h3' is empty"),
         ("re1,im1,re2\n1.5,2,3", "'re2' is not in a pair"),
         ("h_1_1,h_2_2\n" + PLAIN, "two indices"),
         ("user,h1\n0,1+2i\n0,3+4i", "line 3 repeats"),
@@ -152,6 +154,24 @@ def test_qos(saved, text):
     assert load_qos(saved(text, "utf-16")) == {"bits": (256, 64), "error_prob": (1e-6, 1e-5)}
 
 
+@pytest.mark.parametrize("delimiter", [",", ";", "\t"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "user,bits,error_prob\n0,256,\n1,64,",
+        "user,error_prob,bits\n0,,256\n1,,64",
+        "error_prob,bits\n,256\n,64",
+        "bits,error_prob\n256,\n64,",
+        "Plan\nbits,blocklength,error_prob,notes,\n256,,,arm,\n64,,,,",
+        "# bits,error_prob\n256,\n64,",
+    ],
+)
+def test_an_empty_qos_column_is_left_out_aloud(saved, text, delimiter):
+    with pytest.warns(UserWarning, match="is empty") as said:
+        assert load_qos(saved(text.replace(",", delimiter))) == {"bits": (256, 64)}
+    assert "'error_prob'" in str(said[-1].message)
+
+
 def test_qos_of_whole_numbers_is_not_taken_for_decimal_commas(saved):
     table = load_qos(saved("Table 1\nbits,blocklength\n256,128"))
     assert table == {"bits": (256,), "blocklength": (128,)}
@@ -167,6 +187,10 @@ def test_qos_of_whole_numbers_is_not_taken_for_decimal_commas(saved):
         ("user,bits\n1,256\n2,64", "0 to 1"),
         ("user;bits\n0;1.024", "thousands"),
         ("bits\nnan", "finite"),
+        ("bits,error_prob\n256,1e-6\n64,\n32,1e-6", "line 3, column 2: an empty cell"),
+        ("bits,error_prob\n256,\n64,\n32,1e-6", "line 2, column 2: an empty cell"),
+        ("user,bits,error_prob\n0,256\n1,64", "names 3 columns, but the rows have 2"),
+        ("user,bits\n0,\n1,", "not empty"),
     ],
 )
 def test_bad_qos(saved, text, cause):

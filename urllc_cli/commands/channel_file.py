@@ -14,7 +14,7 @@ from urllc_env.instances.streams import distinct_problems
 @dataclass(frozen=True, kw_only=True)
 class OnChannelFile:
     file: tyro.conf.Positional[Path]
-    """Channels: .npy, .npz, MAT, HDF5, CSV or text."""
+    """Channels saved by NumPy, MATLAB, Octave or PyTorch, or as HDF5, CSV or text."""
     json: bool = False
     """Print one JSON object per sample and nothing else."""
     link: Link = field(default_factory=Link)

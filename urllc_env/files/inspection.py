@@ -1,20 +1,25 @@
 """What a channel file holds and which flags would read it."""
 
+import glob
 import math
 import os
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from urllc_env.files.axes import DEFAULT_ROLES, LAYOUTS, layout_axes
-from urllc_env.files.axis_words import Roles, spell
+from urllc_env.files.axes.offers import offers
+from urllc_env.files.axis_words import Roles, outcome
 from urllc_env.files.errors import reading
-from urllc_env.files.formats.contents import Array, Shape, Struct
+from urllc_env.files.formats.contents import Array, Struct, leading_box
 from urllc_env.files.formats.csv_gains import read_channel_table
 from urllc_env.files.formats.detection import open_binary
+from urllc_env.files.parts.naming import pair_parts
 from urllc_env.files.variables.choice import Entry, plausible, survey
 from urllc_env.files.variables.lookup import select, stack
+from urllc_env.files.variables.opening import open_channels
 
 _SAMPLED_VALUES = 1_000_000
 
@@ -31,8 +36,28 @@ class Summary:
 
 def summarise(path: str | os.PathLike[str]) -> list[Summary]:
     """Describe each variable of a file, those that may be channels first."""
-    with reading(Path(path)), open_binary(Path(path)) as opened:
-        root, named = (opened, None) if opened else read_channel_table(Path(path), None)
+    pairs = list(_with_other_part(Path(path)))
+    try:
+        return pairs + _own_variables(Path(path))
+    except ValueError:
+        if pairs:  # A table headed re1, re2 is readable only together with its other part.
+            return pairs
+        raise
+
+
+def _with_other_part(path: Path) -> Iterator[Summary]:
+    """The gains that `path` gives with a file beside it, as `H_re.npy` does with `H_im.npy`."""
+    for other in sorted(path.parent.glob(f"*{glob.escape(path.suffix)}")):
+        names = [path.name, other.name]
+        for first, second, _ in pair_parts(names):
+            var = f"{names[first]},{names[second]}"
+            with suppress(ValueError), open_channels(path, var, None) as (array, named):
+                yield _summary(array, ("--var", var), named)
+
+
+def _own_variables(path: Path) -> list[Summary]:
+    with reading(path), open_binary(path) as opened:
+        root, named = (opened, None) if opened else read_channel_table(path, None)
         if not isinstance(root, Struct):
             return [_summary(stack(root), (), named, is_table=opened is None)]
         entries = survey(root)
@@ -59,57 +84,19 @@ def _variable(root: Struct, entry: Entry) -> Summary:
 def _summary(
     array: Array, var: tuple[str, ...], named: Roles | None = None, is_table: bool = False
 ) -> Summary:
-    shape = array.shape
-    readings: list[tuple[tuple[str, ...], str]] = []
-    if named or len(shape) in DEFAULT_ROLES:
-        readings.append((var, _outcome(named or DEFAULT_ROLES[len(shape)], shape)))
-    for layout in LAYOUTS:
-        if len(names := layout_axes(layout, array)) == len(shape):
-            readings.append(((*var, "--layout", layout), _outcome(names, shape)))
-    options = [] if named else [(roles, shape) for roles in _other_orders(array)]
-    if is_table and not array.is_complex and not named and shape[1] % 2 == 0:
-        options.append((("user", "antenna", "complex"), (shape[0], shape[1] // 2, 2)))
-        options.append((("user", "complex", "antenna"), (shape[0], 2, shape[1] // 2)))
-    readings += [((*var, "--axes", spell(r)), _outcome(r, lengths)) for r, lengths in options]
+    """`named` are the axes that a table's header gives."""
+    if named:
+        readings = [(var, outcome(named, array.shape))]
+    else:
+        readings = [((*var, *flag), gives) for flag, gives in offers(array, is_table)]
     return Summary(array.name, _description(array), _gain_range(array), tuple(readings))
-
-
-def _other_orders(array: Array) -> list[Roles]:
-    """Usual orders that fit the shape: samples first as in Python, or last as in MATLAB."""
-    shape = array.shape
-    pairs = [axis for axis, length in enumerate(shape) if length == 2 and not array.is_complex]
-    orders = []
-    for parts in [*pairs[-1:], None]:
-        free = [axis for axis in range(len(shape)) if axis != parts]
-        long = [axis for axis in free if shape[axis] > 1]
-        free = long if len(long) > 1 else free
-        if len(free) < 2:
-            continue
-        forward: Roles = (*["sample"] * (len(free) - 2), "user", "antenna")
-        with_receive_antennas = [(*forward[1:-1], 0, "antenna")] if len(free) > 3 else []
-        for order in (*with_receive_antennas, forward, forward[::-1]):
-            role_of = dict(zip(free, order, strict=True))
-            orders.append(
-                tuple("complex" if a == parts else role_of.get(a, 0) for a in range(len(shape)))
-            )
-    return [roles for roles in orders if roles != DEFAULT_ROLES.get(len(shape))]
-
-
-def _outcome(roles: Roles, shape: Shape) -> str:
-    return ", ".join(
-        f"{axis}s {math.prod(n for role, n in zip(roles, shape, strict=True) if role == axis)}"
-        for axis in ("sample", "user", "antenna")
-    )
 
 
 def _gain_range(array: Array) -> str:
     """The spread of |h|² in dB, over the leading values of a large array."""
-    box, room = [], _SAMPLED_VALUES
-    for length in reversed(array.shape):
-        box.append(slice(0, min(length, room)))
-        room //= box[-1].stop
+    box = leading_box(array.shape, _SAMPLED_VALUES)
     with np.errstate(invalid="ignore", over="ignore"):
-        sizes = np.abs(np.asarray(array.read(tuple(reversed(box))), np.complex128)).ravel()
+        sizes = np.abs(np.asarray(array.read(box), np.complex128)).ravel()
     decibels = 20 * np.log10(sizes[np.isfinite(sizes) & (sizes > 0)])
     facts = []
     if decibels.size:

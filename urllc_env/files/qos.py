@@ -5,9 +5,10 @@ import os
 from pathlib import Path
 
 from urllc_env.files.errors import reading
-from urllc_env.files.text.labels import words
+from urllc_env.files.guesses import say
 from urllc_env.files.text.numbers import GROUPED
 from urllc_env.files.text.rows import Row, Table, read_table
+from urllc_env.files.text.words import words
 from urllc_env.names import require_known
 
 _QUANTITIES = ("bits", "blocklength", "error_prob")
@@ -20,7 +21,8 @@ def load_qos(path: str | os.PathLike[str]) -> dict[str, tuple[float, ...]]:
     """Read a table with a header and one row per user; returns each column in user order.
 
     Columns are any of `bits`, `blocklength` and `error_prob`, and optionally `user`, numbered
-    from 0. Values are finite; their ranges are not checked. Raises ValueError for a bad table.
+    from 0. An empty column is left out, with a warning. Values are finite; their ranges are not
+    checked. Raises ValueError for a bad table.
     """
     with reading(Path(path)):
         table = read_table(Path(path))
@@ -42,6 +44,9 @@ def _columns(table: Table) -> dict[str, int]:
     columns: dict[str, int] = {}
     for column in table.columns:
         title = table.header[column]
+        if table.is_empty(column):
+            say(f"column {title!r} is empty; read the table as if it were left out")
+            continue
         # pandas leaves its index column unnamed.
         name = _SPELLINGS.get("".join(words(title)), title) if title or column else "user"
         require_known("column", name, _KNOWN)
@@ -49,7 +54,7 @@ def _columns(table: Table) -> dict[str, int]:
             raise ValueError(f"column {name!r} appears twice")
         columns[name] = column
     if not columns.keys() & _QUANTITIES:
-        raise ValueError(f"the table needs one of the columns {', '.join(_QUANTITIES)}")
+        raise ValueError(f"the table needs one of the columns {', '.join(_QUANTITIES)}, not empty")
     return columns
 
 

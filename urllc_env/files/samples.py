@@ -1,4 +1,4 @@
-"""Reads a range of samples from an array whose axes are known, and nothing beyond it."""
+"""Step 4: reads a range of samples from an array whose axes are known, and nothing beyond it."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -6,10 +6,10 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from urllc_env.files.axis_words import Roles
-from urllc_env.files.formats.contents import Array, Box, Shape, join_parts
+from urllc_env.files.axis_words import PARTS, Roles, parts_word, sample_axes
+from urllc_env.files.formats.contents import Array, Box, Shape, real_values
 from urllc_env.files.limits import MAX_ANTENNAS, MAX_USERS, require_bytes, require_count
-from urllc_env.files.variables.lookup import real_values
+from urllc_env.files.parts.joining import join_parts
 
 
 def read_samples(
@@ -17,10 +17,10 @@ def read_samples(
 ) -> NDArray[np.complex128]:
     """The (sample, user, antenna) gains of the samples that `choose` picks from the axes' lengths.
 
-    Sample axes flatten with the last running fastest. `shape` is the array's, padded to `roles`.
+    Sample axes flatten outermost first. `shape` is the array's, padded to `roles`.
     """
-    sample_axes = [axis for axis, role in enumerate(roles) if role == "sample"]
-    kept = [*sample_axes, roles.index("user"), roles.index("antenna")]
+    outer, parts = sample_axes(roles), parts_word(roles)
+    kept = [*outer, roles.index("user"), roles.index("antenna")]
     order = kept + [axis for axis in range(len(roles)) if axis not in kept]
     *lengths, users, antennas = (shape[axis] for axis in kept)
     require_count("users", users, MAX_USERS, "; check --axes")
@@ -40,13 +40,14 @@ def read_samples(
     ]
     done = 0
     for run in _boxes(tuple(lengths), wanted.start, wanted.stop):
-        for axis, span in zip(sample_axes, run, strict=True):
+        for axis, span in zip(outer, run, strict=True):
             box[axis] = span
         stored = tuple(box[: len(array.shape)])
-        values = real_values(array, stored) if "complex" in roles else array.read(stored)
+        values = real_values(array, stored) if parts else array.read(stored)
         values = values.reshape([span.stop - span.start for span in box]).transpose(order)
-        if "complex" in roles:
-            values = join_parts(*np.split(values, 2, axis=order.index(roles.index("complex"))))
+        if parts:
+            first, second = np.split(values, 2, axis=order.index(roles.index(parts)))
+            values = join_parts(first, second, PARTS[parts])
         size = values.size // (users * antennas)
         with np.errstate(invalid="ignore", over="ignore"):
             channels[done : done + size].reshape(values.shape)[...] = values

@@ -10,6 +10,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from urllc_env.files.parts.joining import join_parts
+
 Shape: TypeAlias = tuple[int, ...]
 Box: TypeAlias = tuple[slice, ...]
 
@@ -18,13 +20,17 @@ _PART_FIELDS = (("real", "imag"), ("re", "im"), ("r", "i"))
 
 @dataclass(frozen=True)
 class Array:
-    """Numbers. `read` takes one slice per axis, with start and stop set, and keeps all axes."""
+    """Numbers. `read` takes one slice per axis, with start and stop set, and keeps all axes.
+
+    MATLAB drops trailing axes of length 1. The first `cell_axes` axes come from stacking cells.
+    """
 
     name: str
     shape: Shape
     is_complex: bool
     read: Callable[[Box], NDArray[Any]]
     from_matlab: bool = False
+    cell_axes: int = 0
 
 
 @dataclass(frozen=True)
@@ -38,11 +44,15 @@ class Cell:
 
 @dataclass(frozen=True)
 class Struct:
-    """A struct, an HDF5 group or the top level of a file."""
+    """A struct, an HDF5 group or the top level of a file.
+
+    `as_stored` is the plain HDF5 behind a file of Octave's, which `--var H/value` reaches.
+    """
 
     name: str
     fields: Sequence[str]
     field: Callable[[str], "Node"]
+    as_stored: "Node | None" = None
 
 
 @dataclass(frozen=True)
@@ -70,10 +80,23 @@ def is_vector(shape: Shape) -> bool:
     return len(shape) == 1 or (len(shape) == 2 and 1 in shape)
 
 
-def join_parts(real: NDArray[Any], imag: NDArray[Any]) -> NDArray[np.complex128]:
-    joined = real.astype(np.complex128)
-    joined.imag = imag
-    return joined
+def leading_box(shape: Shape, count: int) -> Box:
+    """The box of an array's first values, at most `count` of them."""
+    box = []
+    for length in reversed(shape):
+        box.append(slice(0, min(length, count)))
+        count //= box[-1].stop
+    return tuple(reversed(box))
+
+
+def real_values(array: Array, box: Box) -> NDArray[Any]:
+    """Read values that are to serve as one of the two parts of gains."""
+    values = array.read(box)
+    if array.is_complex or (values.dtype.kind == "c" and values.imag.any()):
+        raise ValueError(
+            f"{array.name or 'the array'} is already complex, so it cannot hold separate parts"
+        )
+    return values.real
 
 
 def typed_array(

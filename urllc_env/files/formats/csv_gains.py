@@ -2,7 +2,6 @@
 
 import math
 import re
-import warnings
 from collections import Counter
 from pathlib import Path
 from typing import Any
@@ -10,27 +9,38 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from urllc_env.files.axis_words import Roles, spell
-from urllc_env.files.formats.contents import Node, in_memory, join_parts
+from urllc_env.files.axis_words import PARTS, Roles, parts_word, spell
+from urllc_env.files.formats.contents import Node, in_memory
 from urllc_env.files.formats.csv_header import Columns, classify
+from urllc_env.files.guesses import say
+from urllc_env.files.parts.joining import CARTESIAN, Form, join_parts, settle_units
 from urllc_env.files.text.rows import Row, Table, read_table
 
 _LABEL = re.compile(r"([^\d.,+-]*)(\d+)(?:[.,]0*(?:e\+?0+)?)?", re.IGNORECASE)
 
 
-def read_channel_table(path: Path, roles: Roles | None) -> tuple[Node, Roles | None]:
-    """The table as an array, and its axes as far as `roles` or the header give them."""
+def read_channel_table(
+    path: Path, roles: Roles | None, is_part: bool = False
+) -> tuple[Node, Roles | None]:
+    """The table as an array, and its axes as far as `roles` or the header give them.
+
+    A table `is_part` if it holds one part of each gain, and another file the other.
+    """
     table = _without_numeric_header(read_table(path))
-    columns = classify(table, has_declared_parts="complex" in (roles or ()))
+    columns = classify(table, parts_word(roles) is not None, is_part)
     _refuse_row_numbers(table, columns)
-    values = _gains(table.rows, columns)
-    if roles and len(columns.gains[0]) == 2:
-        roles = tuple(role for role in roles if role != "complex")
+    values, named = _gains(table.rows, columns), None
     if columns.labels or columns.across:
         values, named = _arrange(table.rows, columns, values)
-        roles = _agree(roles, named)
-    if roles and "complex" in roles and len(roles) == values.ndim + 1:
-        values = _split_parts(values, roles.index("complex"))
+    if columns.form:
+        values = _join(values, columns.form, roles, named or ("user", "antenna"))
+        roles = roles and tuple(role for role in roles if role not in PARTS)
+    if named:
+        # A column of samples alone does not say whether rows are users.
+        is_stated = bool(columns.across or columns.labels.keys() - {"sample"})
+        roles = _agree(roles, named, is_stated)
+    if roles and (parts := parts_word(roles)) and len(roles) == values.ndim + 1:
+        values = _split_parts(values, roles.index(parts))
     return in_memory("", values), roles
 
 
@@ -66,25 +76,36 @@ def _refuse_row_numbers(table: Table, columns: Columns) -> None:
 
 
 def _gains(rows: list[Row], columns: Columns) -> NDArray[Any]:
-    """The (row, gain) values."""
+    """The (row, gain) values. Two parts travel as one complex number until `_join` reads them."""
     values = np.array([[row.number(c) for gain in columns.gains for c in gain] for row in rows])
-    if len(columns.gains[0]) == 1:
+    if columns.form is None:
         if np.iscomplexobj(values) and len(rows) > 1:
             _warn_of_real_columns(rows, [column for (column,) in columns.gains])
         return values
     if values.imag.any():
-        raise ValueError("columns named as real and imaginary parts hold complex numbers")
+        raise ValueError("columns named as the parts of gains hold complex numbers")
     return join_parts(values[:, ::2], values[:, 1::2].real)
+
+
+def _join(values: NDArray[Any], named: Form, roles: Roles | None, axes: Roles) -> NDArray[Any]:
+    """The gains from their parts, in the units of `roles` or else of the header."""
+    if stated := parts_word(roles):
+        form = PARTS[stated]
+        if (form == CARTESIAN) != (named == CARTESIAN):
+            raise ValueError(f"the header names other parts than {stated}; leave it out of --axes")
+    else:
+        flag = f"--axes {spell(roles or axes)},<size>+<phase>"
+        form = settle_units(named, values.real, values.imag, flag)
+    return join_parts(values.real, values.imag, form)
 
 
 def _warn_of_real_columns(rows: list[Row], columns: list[int]) -> None:
     """A column without imaginary units among complex ones is often a distance or an identifier."""
     real = [c + 1 for c in columns if all(isinstance(row.number(c), float) for row in rows)]
     if real:
-        warnings.warn(
+        say(
             f"column {real[0]} is real among complex ones and is read as gains; remove it if it "
-            "holds something else",
-            stacklevel=2,
+            "holds something else"
         )
 
 
@@ -146,12 +167,14 @@ def _occurrences(keys: NDArray[np.intp]) -> NDArray[np.intp]:
     return np.array(counts, np.intp)
 
 
-def _agree(given: Roles | None, named: Roles) -> Roles:
+def _agree(given: Roles | None, named: Roles, is_stated: bool) -> Roles | None:
     if given is None:
-        return named
+        return named if is_stated else None
+    given = tuple("sample" if role == "drop" else role for role in given)
     if "sample" not in given:
         given = ("sample", *given)
-    if tuple(role for role in given if role != "complex") != named:
+    allowed = [named] if is_stated else [named, ("sample", "antenna", "user")]
+    if tuple(role for role in given if role not in PARTS) not in allowed:
         raise ValueError(f"the header gives the axes as {spell(named)}; leave out --axes")
     return given
 
@@ -161,6 +184,6 @@ def _split_parts(values: NDArray[Any], position: int) -> NDArray[Any]:
     axis = min(position, values.ndim - 1)
     if values.shape[axis] % 2:
         what = "columns" if axis == values.ndim - 1 else "rows"
-        raise ValueError(f"{values.shape[axis]} {what} do not pair into real and imaginary parts")
+        raise ValueError(f"{values.shape[axis]} {what} do not pair into the two parts of gains")
     halves = (2, -1) if position == axis else (-1, 2)
     return values.reshape(values.shape[:axis] + halves + values.shape[axis + 1 :])

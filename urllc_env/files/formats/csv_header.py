@@ -3,8 +3,10 @@
 import re
 from dataclasses import dataclass
 
-from urllc_env.files.text.labels import names_a_part, pair_parts, words
+from urllc_env.files.parts.joining import Form
+from urllc_env.files.parts.naming import names_a_part, pair_parts
 from urllc_env.files.text.rows import Table
+from urllc_env.files.text.words import words
 
 _AXIS_WORDS = {
     **dict.fromkeys(("sample", "snapshot", "realization", "realisation", "drop"), "sample"),
@@ -12,13 +14,12 @@ _AXIS_WORDS = {
     **dict.fromkeys(("antenna", "ant"), "antenna"),
 }
 _INDEX_WORDS = {"id", "idx", "index", "no", "nr", "number"}
-_POLAR_WORDS = {"phase", "angle", "arg", "deg", "rad"}
 _ROW_NUMBERS = {(), ("index",), ("row",), ("unnamed", "0")}
 
 
 @dataclass(frozen=True)
 class Columns:
-    """`gains` has the column of each gain, or its (real, imaginary) columns.
+    """`gains` has the column of each gain, or the columns of its two parts, which hold `form`.
 
     `labels` gives the columns that number the rows, by axis. `across` is the axis that the
     gains' names run over, if they say so.
@@ -27,12 +28,16 @@ class Columns:
     gains: list[tuple[int, ...]]
     labels: dict[str, int]
     across: str | None = None
+    form: Form | None = None
 
 
-def classify(table: Table, has_declared_parts: bool) -> Columns:
+def classify(table: Table, has_declared_parts: bool, is_part: bool) -> Columns:
+    """Parts are declared by `--axes`. A table `is_part` if the other part has its own file."""
     header, columns = table.header, table.columns
     if header is None:
         return Columns([(column,) for column in columns], {})
+    for column in filter(table.is_empty, columns):
+        raise ValueError(f"column {header[column]!r} is empty; fill it or remove it")
     if words(header[columns[0]]) in _ROW_NUMBERS and _is_label(table, columns[0]):
         columns = columns[1:]
     labels: dict[str, int] = {}
@@ -44,26 +49,36 @@ def classify(table: Table, has_declared_parts: bool) -> Columns:
     if not columns:
         raise ValueError("the header names no column of gains")
 
-    names = [header[column] for column in columns]
-    for name in names:
-        if _POLAR_WORDS.intersection(words(name)):
-            raise ValueError(f"column {name!r} holds phases; write real and imaginary parts")
-    pairs = pair_parts(names)
-    if pairs or any(map(names_a_part, names)):
-        for position, name in enumerate(names):
-            if not any(position in pair for pair in pairs):
-                raise ValueError(f"column {name!r} is not in a pair of real and imaginary parts")
-        gains: list[tuple[int, ...]] = [(columns[real], columns[imag]) for real, imag in pairs]
-    else:
-        gains = [(column,) for column in columns]
-        if has_declared_parts:
-            return Columns(gains, labels)
+    gains: list[tuple[int, ...]] = [(column,) for column in columns]
+    form = None
+    if not is_part and (paired := _paired(header, columns)):
+        gains, form = paired
+    elif has_declared_parts:
+        return Columns(gains, labels)
     names = [header[gain[0]] for gain in gains]
     numbers = _numbers(names)
     gains = [gain for _, gain in sorted(zip(numbers, gains, strict=True))]
     counted = re.search(r"(?:^| )([a-z]+) \d", " ".join(words(names[0])))
     across = _AXIS_WORDS.get(counted[1]) if counted and len(set(numbers)) > 1 else None
-    return Columns(gains, labels, across)
+    return Columns(gains, labels, across, form)
+
+
+def _paired(header: list[str], columns: list[int]) -> tuple[list[tuple[int, ...]], Form] | None:
+    """The two columns of each gain and what they hold, if the header names parts."""
+    names = [header[column] for column in columns]
+    pairs = pair_parts(names)
+    if not pairs and not any(map(names_a_part, names)):
+        return None
+    paired = {position for first, second, _ in pairs for position in (first, second)}
+    for position, name in enumerate(names):
+        if position not in paired:
+            raise ValueError(
+                f"column {name!r} is not in a pair of real and imaginary parts, or of magnitude "
+                "and phase; if the other part has its own file, name both files in --var"
+            )
+    if len({form for _, _, form in pairs}) > 1:
+        raise ValueError("the columns name different parts or units; use the same for every gain")
+    return [(columns[first], columns[second]) for first, second, _ in pairs], pairs[0][2]
 
 
 def _is_label(table: Table, column: int) -> bool:

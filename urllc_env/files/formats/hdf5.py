@@ -41,6 +41,10 @@ def wrap(name: str, stored: Any, matlab: bool) -> Node:
     return _dataset(name, stored, matlab or bool(matlab_class))
 
 
+def is_stored_here(group: Any, field: str) -> bool:
+    return isinstance(group.get(field, getlink=True), h5py.HardLink)
+
+
 def _matlab_class(stored: Any) -> str:
     value = stored.attrs.get("MATLAB_class", "")
     return value.decode() if isinstance(value, bytes) else str(value)
@@ -49,16 +53,13 @@ def _matlab_class(stored: Any) -> str:
 def _group(name: str, group: Any, matlab: bool) -> Node:
     fields = [field for field in group if field not in _MATLAB_INTERNALS]
 
-    def is_stored_here(field: str) -> bool:
-        return isinstance(group.get(field, getlink=True), h5py.HardLink)
-
     def member(field: str) -> Node:
-        if not is_stored_here(field):
+        if not is_stored_here(group, field):
             return Other(field_name(name, field), "a link, which is not followed")
         return wrap(field_name(name, field), group[field], matlab)
 
     # A struct array keeps each field as references, which unlike a cell's carry no class.
-    if fields and _matlab_class(group) == "struct" and is_stored_here(fields[0]):
+    if fields and _matlab_class(group) == "struct" and is_stored_here(group, fields[0]):
         first = group[fields[0]]
         if _holds_references(first) and not _matlab_class(first):
             return _struct_array(name, Struct(name, fields, member), group, first.shape[::-1])

@@ -1,1 +1,1 @@
-"""Text as people save it, for channel and QoS tables alike: encodings, rows, numbers, labels."""
+"""Text as people save it, for channel and QoS tables alike: encodings, rows, numbers, words."""

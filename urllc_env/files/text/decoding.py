@@ -6,10 +6,10 @@ Only what a file marks is trusted: charset detectors guess from prose, which the
 import codecs
 import os
 import re
-import warnings
 from pathlib import Path
 
 from urllc_env.files.errors import reading
+from urllc_env.files.guesses import say
 from urllc_env.files.limits import MAX_TEXT_BYTES
 
 # UTF-32 comes first because its little-endian mark starts like UTF-16's.
@@ -46,9 +46,9 @@ def decode_file(path: Path) -> str:
     # Some DOS tools end a file with Ctrl-Z.
     text = text.replace("\ufeff", "").removesuffix("\x1a")
     if _CONTROL.search(text):
-        raise ValueError("this is neither text nor a .npy, .npz, MAT (-v6 or later) or HDF5 file")
+        raise ValueError("this is neither text nor a NumPy, MAT, HDF5 or PyTorch file")
     if is_legacy:
-        warnings.warn(f"{path} is not UTF-8; read it as Windows-1252", stacklevel=3)
+        say("it is not UTF-8; guessed Windows-1252")
     return re.sub(r"\r+\n|\r", "\n", text)
 
 

@@ -1,21 +1,17 @@
 """Splits a text table into a header and rows, past titles, comments and blank lines.
 
-`csv` splits the lines. `numpy.genfromtxt` would have to be told the delimiter and the title rows.
+`numpy.genfromtxt` would have to be told the delimiter and the title rows.
 """
 
-import csv
 import re
 from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 
 from urllc_env.files.text.decoding import decode_file
+from urllc_env.files.text.delimiters import SPACES, all_cells, find_delimiter, split_line, trim
 from urllc_env.files.text.numbers import GROUPED, parse_number
 
-_SPACES = " "
-_DELIMITERS = (";", "\t", ",", "|", _SPACES)
-# A bracketed or quoted group, or a word with any "+ 2i" that follows it.
-_SPACED_CELL = re.compile(r'\([^()]*\)(?!\S)|"[^"]*"|\S+(?:\s+[+-]\s+\S+)?')
 _MISSING = r"#(?:N/A|[A-Z/0]+[!?])"
 _COMMENT = re.compile(rf"\s*(?!{_MISSING})(?:#+|%+|//|```.*)")
 _DATA_LIKE = re.compile(rf"[-+(\[\s.]*(?:\d|nan|inf\b)|{_MISSING}|(?:N/?A|null|none|[-?]+)$", re.I)
@@ -23,7 +19,9 @@ _WORDLESS = re.compile(r"(?=.*\d)[\W\deij]+", re.I)
 _REMARKS = re.compile(r"(?:note|comment|remark|description)s?", re.I)
 # Words that tell a header of the wrong width from a title.
 _COLUMN_NAMES = re.compile(
-    r"(?:(?:sample|user|antenna|re|im|real|imag|[a-z_]+\d\w*)(?: |$))+", re.I
+    r"(?:(?:sample|user|antenna|re|im|real|imag|[a-z_]+\d\w*"
+    r"|bits|block.?length|error.?prob\w*)(?: |$))+",
+    re.I,
 )
 _SAMPLED_LINES = 20
 
@@ -53,6 +51,9 @@ class Table:
     rows: list[Row]
     columns: list[int]
 
+    def is_empty(self, column: int) -> bool:
+        return not any(row.cells[column] for row in self.rows)
+
 
 def read_table(path: Path) -> Table:
     lines, comments = {}, {}
@@ -63,20 +64,23 @@ def read_table(path: Path) -> Table:
             lines[number] = line
     if not lines:
         raise ValueError("the file holds no rows of numbers")
-    delimiter = _delimiter(list(lines.values())[-_SAMPLED_LINES:])
-    rows = [Row(number, _split(line, delimiter)) for number, line in lines.items()]
+    delimiter = find_delimiter(list(lines.values())[-_SAMPLED_LINES:])
+    rows = [Row(number, split_line(line, delimiter)) for number, line in lines.items()]
     rows = _without_remarks(rows)
+    first = _first_with_numbers(rows)
+    # numpy.savetxt writes its header as a comment.
+    above = [text for number, text in comments.items() if number < rows[first].line]
+    commented = split_line(above[-1], delimiter) if above else []
+    names = rows[first - 1].cells if first else commented if _names_columns(commented) else []
+    rows[first:] = [_padded(row, len(names), lines[row.line], delimiter) for row in rows[first:]]
     widths = Counter(len(row.cells) for row in rows if _has_numbers(row.cells))
     if not widths:
         raise ValueError(f"found no numbers; line {rows[-1].line} is {lines[rows[-1].line][:40]!r}")
     width = max(widths, key=lambda width: (widths[width], width))
 
     header, rows = _split_header(rows, width)
-    # numpy.savetxt writes its header as a comment.
-    above = [text for number, text in comments.items() if number < rows[0].line]
-    if header is None and above:
-        cells = _split(above[-1], delimiter)
-        header = cells if len(cells) == width and not _has_numbers(cells) else None
+    if header is None and len(commented) == width and not _has_numbers(commented):
+        header = commented
     for row in rows:
         if len(row.cells) != width:
             raise ValueError(
@@ -88,23 +92,24 @@ def read_table(path: Path) -> Table:
     return Table(header, rows, columns)
 
 
-def _split(line: str, delimiter: str) -> list[str]:
-    if delimiter == _SPACES:
-        cells = _SPACED_CELL.findall(line)
-    else:
-        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-    return _trim([cell.strip().strip("\"'").strip() for cell in cells])
+def _first_with_numbers(rows: list[Row]) -> int:
+    return next((i for i, row in enumerate(rows) if _has_numbers(row.cells)), 0)
 
 
-def _trim(cells: list[str]) -> list[str]:
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells
+def _padded(row: Row, width: int, line: str, delimiter: str) -> Row:
+    """Give back the empty cells that a row ends in, up to the header's `width`."""
+    if len(row.cells) >= width or len(all_cells(line, delimiter)) < width:
+        return row
+    return Row(row.line, row.cells + [""] * (width - len(row.cells)))
+
+
+def _names_columns(cells: list[str]) -> bool:
+    return len(cells) > 1 and _COLUMN_NAMES.fullmatch(" ".join(cells)) is not None
 
 
 def _without_remarks(rows: list[Row]) -> list[Row]:
     """Blank out columns headed as notes or comments, which may hold anything or nothing."""
-    first = next((i for i, row in enumerate(rows) if _has_numbers(row.cells)), 0)
+    first = _first_with_numbers(rows)
     header, data = rows[first - 1].cells if first else [], rows[first:]
     remarks = {
         column
@@ -115,27 +120,9 @@ def _without_remarks(rows: list[Row]) -> list[Row]:
     if not remarks or any(len(row.cells) > len(header) for row in data):
         return rows
     return rows[: first - 1] + [
-        Row(row.line, _trim(["" if c in remarks else cell for c, cell in enumerate(row.cells)]))
+        Row(row.line, trim(["" if c in remarks else cell for c, cell in enumerate(row.cells)]))
         for row in rows[first - 1 :]
     ]
-
-
-def _delimiter(lines: list[str]) -> str:
-    """The delimiter that leaves the most rows, and then cells, as numbers.
-
-    csv.Sniffer goes by counts of characters, which decimal commas and `1 + 2j` mislead.
-    """
-
-    def score(delimiter: str) -> tuple[int, bool, float]:
-        try:
-            rows = [_split(line, delimiter) for line in lines]
-        except csv.Error:  # A long line under the wrong delimiter is one oversized cell.
-            return -1, False, 0
-        cells = [[parse_number(cell) is not None for cell in row if cell] for row in rows]
-        share = sum(sum(row) / len(row) for row in cells if row)
-        return sum(map(all, cells)), len(rows[-1]) > 1, round(share, 6)
-
-    return max(_DELIMITERS, key=score)
 
 
 def _has_numbers(cells: list[str]) -> bool:
@@ -158,7 +145,7 @@ def _split_header(rows: list[Row], width: int) -> tuple[list[str] | None, list[R
             header = cells
         elif _is_uneven_data(filled, width, below_header=header is not None):
             return header, rows[position:]
-        elif len(filled) > 1 and _COLUMN_NAMES.fullmatch(" ".join(filled)):
+        elif _names_columns(filled):
             raise ValueError(
                 f"line {row.line} names {len(cells)} columns, but the rows have {width} values"
             )
@@ -181,7 +168,7 @@ def _require_clear_numbers(rows: list[Row], delimiter: str) -> None:
             for mark, places in marked.items():
                 if mark in cell and len(places) < 1000 and parse_number(cell) is not None:
                     places.append((row, column))
-            if delimiter == _SPACES and column and _is_split(row.cells[column - 1], cell):
+            if delimiter == SPACES and column and _is_split(row.cells[column - 1], cell):
                 raise row.error(column, "may belong to the number before; separate with commas")
     if marked[","]:
         row, column = marked[","][0]

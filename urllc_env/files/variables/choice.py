@@ -1,6 +1,8 @@
 """Lists a file's variables, and picks the channels where only one can be them."""
 
 import math
+import re
+import shlex
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
@@ -9,12 +11,14 @@ from itertools import islice
 import numpy as np
 
 from urllc_env.files.formats.contents import Cell, Node, Other, Shape, Struct, field_name, item_name
+from urllc_env.files.guesses import say
 from urllc_env.files.limits import require_depth
-from urllc_env.files.text.labels import pair_parts
+from urllc_env.files.parts.naming import pair_parts
 from urllc_env.files.variables.lookup import first_leaf, resolve, stack
 
 _MAX_ENTRIES = 1000
 _LISTED = 12
+_LISTED_BESIDE = 4
 
 
 @dataclass(frozen=True)
@@ -36,21 +40,28 @@ class Entry:
 
 
 def survey(root: Struct) -> list[Entry]:
-    """Every variable, and after them each pair that is named as real and imaginary parts."""
+    """Every variable, and after them each pair that is named as the two parts of gains."""
     entries = list(islice(_entries("", lambda: root, 0), _MAX_ENTRIES + 1))
     if len(entries) > _MAX_ENTRIES:
         entries[-1] = Entry("...", note="more variables", is_unknown=True)
     real = [entry for entry in entries if entry.shape and not entry.is_complex]
-    for first, second in pair_parts([entry.name for entry in real]):
+    for first, second, _ in pair_parts([entry.name for entry in real]):
         if real[first].shape == real[second].shape:
             name = f"{real[first].name},{real[second].name}"
             entries.append(replace(real[first], name=name, is_complex=True, is_pair=True))
     return entries
 
 
+def is_deepmimo_name(name: str) -> bool:
+    """DeepMIMO keeps channels in `dataset{b}.user{k}.channel`, beside many other arrays."""
+    return re.search(r"\buser(\{:\})?[./]channel$", name) is not None
+
+
 def plausible(entries: list[Entry]) -> list[Entry]:
     """The arrays most like channels. Positions, rates and settings give way to a complex matrix."""
     shapes = {entry: entry.shape for entry in entries if entry.shape is not None}
+    if deepmimo := [entry for entry in shapes if is_deepmimo_name(entry.name)]:
+        return deepmimo
     matrices = {e for e, shape in shapes.items() if sum(length > 1 for length in shape) > 1}
     if any(entry.is_complex for entry in matrices):
         # A real array with an axis of 2 may be channels split into parts.
@@ -61,20 +72,28 @@ def plausible(entries: list[Entry]) -> list[Entry]:
 
 
 def only_variable(root: Struct) -> str:
-    entries = survey(root)
+    entries = survey(root) if root.fields else []
     candidates = plausible(entries)
-    unknown = [entry for entry in entries if entry.is_unknown]
+    is_known = any(is_deepmimo_name(entry.name) for entry in candidates)
+    unknown = [entry for entry in entries if entry.is_unknown and not is_known]
     if not candidates:
         raise ValueError(f"found no usable array of numbers; it holds {_listing(entries)}")
     # Names such as H_r and H_i need not mean parts, so a pair is only ever offered.
     if len(candidates) > 1 or unknown or candidates[0].is_pair:
         raise ValueError(f"choose the channels with --var from: {_listing(candidates + unknown)}")
-    return candidates[0].name
+    (chosen,) = candidates
+    if others := [entry for entry in entries if entry is not chosen]:
+        others.sort(key=lambda entry: not entry.is_complex)
+        say(
+            f"guessed that the channels are {chosen}; state it with --var "
+            f"{shlex.quote(chosen.name)}. It also holds {_listing(others, _LISTED_BESIDE)}"
+        )
+    return chosen.name
 
 
-def _listing(entries: list[Entry]) -> str:
-    more = f"; and {len(entries) - _LISTED} more" if len(entries) > _LISTED else ""
-    return "; ".join(map(str, entries[:_LISTED])) + more or "nothing"
+def _listing(entries: list[Entry], most: int = _LISTED) -> str:
+    more = f"; and {len(entries) - most} more" if len(entries) > most else ""
+    return "; ".join(map(str, entries[:most])) + more or "nothing"
 
 
 def _entries(name: str, find: Callable[[], Node], depth: int) -> Iterator[Entry]:

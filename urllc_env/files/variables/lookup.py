@@ -5,6 +5,7 @@ No Python library parses MATLAB's subscripts.
 
 import math
 import re
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -19,27 +20,37 @@ from urllc_env.files.formats.contents import (
     Shape,
     Struct,
     is_vector,
-    join_parts,
 )
-from urllc_env.files.limits import MAX_CELLS, require_count, require_depth
+from urllc_env.files.limits import MAX_CELLS, MAX_DEPTH, require_count, require_depth
+from urllc_env.files.variables.pairs import join_pair, split_pair
 from urllc_env.names import require_known
 
 _SUBSCRIPT = re.compile(r"\{([^{}]*)\}|\(([^()]*)\)")
-_COMMA_OUTSIDE_BRACKETS = re.compile(r",(?![^{(]*[})])")
 _BOUNDARIES = ("", ".", "/", "{", "(")
 # Cells compared before reading; the others are compared as they are read.
 _PROBED_CELLS = 16
 
 
 def select(root: Node, var: str) -> Array:
-    """The array that `var` names: one variable, or a real and an imaginary one."""
+    """The array that `var` names: one variable, or two that hold the parts of the gains."""
     if not isinstance(root, Struct):
-        raise ValueError("this file holds one array without a name; leave out --var")
-    names = [var] if var in root.fields else _COMMA_OUTSIDE_BRACKETS.split(var)
-    if len(names) > 2 or not all(name.strip() for name in names):
-        raise ValueError(f"--var {var!r} must be one name, or two for real and imaginary parts")
-    arrays = [stack(resolve(root, name.strip())) for name in names]
-    return arrays[0] if len(arrays) == 1 else _pair(*arrays)
+        raise ValueError(
+            "this file holds one array without a name; leave out --var, or name this file and "
+            "the one with the other part, as in --var re.npy,im.npy"
+        )
+    parts = None if var in root.fields else split_pair(var)
+    if parts is None:
+        return _named(root, var if var in root.fields else var.strip())
+    return join_pair(parts, *(_named(root, part.name) for part in parts))
+
+
+def _named(root: Struct, name: str) -> Array:
+    try:
+        return stack(resolve(root, name))
+    except ValueError:
+        if root.as_stored is None or not name.endswith((".value", "/value")):
+            raise
+    return stack(resolve(root.as_stored, name))
 
 
 def resolve(node: Node, rest: str) -> Node:
@@ -101,7 +112,18 @@ def stack(node: Node) -> Array:
     if isinstance(node, Cell):
         for index, _ in zip(np.ndindex(node.shape), range(_PROBED_CELLS), strict=False):
             _element(node, index, array.shape[len(_axes(node)) :])
+        # MATLAB stores a user without a path as real zeros, so the first cell does not tell.
+        shares = np.linspace(0, 1, _PROBED_CELLS)
+        return replace(array, is_complex=any(_is_complex_at(node, share) for share in shares))
     return array
+
+
+def _is_complex_at(node: Node, share: float) -> bool:
+    """Whether the array that lies `share` of the way through nested cells is complex."""
+    for _ in range(MAX_DEPTH):
+        if isinstance(node, Cell) and 0 not in node.shape:
+            node = node.item(tuple(round(share * (length - 1)) for length in node.shape))
+    return isinstance(node, Array) and node.is_complex
 
 
 def _axes(cell: Cell) -> Shape:
@@ -128,7 +150,7 @@ def _stack(node: Node) -> Array:
             values[offset] = _element(cell, index, shape[own:]).read(box[own:])
         return values
 
-    return Array(node.name, shape, leaf.is_complex, read, leaf.from_matlab)
+    return Array(node.name, shape, leaf.is_complex, read, leaf.from_matlab, len(leading))
 
 
 def _element(cell: Cell, index: Shape, shape: Shape) -> Array:
@@ -140,26 +162,3 @@ def _element(cell: Cell, index: Shape, shape: Shape) -> Array:
             f"{element.shape}; pick one, as in --var '{element.name}'"
         )
     return element
-
-
-def real_values(array: Array, box: Box) -> NDArray[Any]:
-    """Read values that are to serve as real or imaginary parts."""
-    values = array.read(box)
-    if array.is_complex or (values.dtype.kind == "c" and values.imag.any()):
-        raise ValueError(
-            f"{array.name or 'the array'} is already complex, so it cannot hold separate real "
-            "and imaginary parts"
-        )
-    return values.real
-
-
-def _pair(real: Array, imag: Array) -> Array:
-    if real.shape != imag.shape:
-        raise ValueError(
-            f"the parts differ in shape: {real.name} is {real.shape}, {imag.name} is {imag.shape}"
-        )
-
-    def read(box: Box) -> NDArray[Any]:
-        return join_parts(real_values(real, box), real_values(imag, box))
-
-    return Array(f"{real.name},{imag.name}", real.shape, True, read, real.from_matlab)

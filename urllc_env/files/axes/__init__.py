@@ -1,0 +1,1 @@
+"""Step 3, `--axes` and `--layout`: which axis of the array is which."""

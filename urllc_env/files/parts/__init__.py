@@ -1,0 +1,1 @@
+"""Complex gains stored as two real parts: real and imaginary, or magnitude and phase."""
