@@ -78,30 +78,33 @@ class Algorithm1:
 
         return convex.program_of_size(convex.RelaxedProgram, num_users, num_antennas)
 
+    def step(self, channels: Complexes, targets: Floats, kappa: Floats, beams: Complexes) -> None:
+        """Overwrite `kappa` (K,) and `beams` (Nt, K) with the solution of (13) expanded at them."""
+        mu = float(self.mu)
+        if self.solver == "cvxpy" or not steps.relaxed_step(channels, targets, mu, kappa, beams):
+            program = self.program(*channels.shape)
+            program.model.expand_at(channels, targets, beams)
+            kappa[:], beams[:] = program.step(kappa, mu)
+
     def _iterate(
         self, channels: Complexes, targets: Floats, beams: Complexes
     ) -> tuple[Floats, Complexes, tuple[float, ...]]:
         """Steps 2 to 4: the final κ and beams, and the objective ς from the start on."""
         kappa = np.minimum(target_ratios(channels, targets, beams), 1)
         mu = float(self.mu)
-        course = [_objective(kappa, kappa, mu)]
+        course = [objective(kappa, kappa, mu)]
         for _ in range(self.max_iterations):
             previous = kappa.copy()
-            if self.solver == "cvxpy" or not steps.relaxed_step(
-                channels, targets, mu, kappa, beams
-            ):
-                program = self.program(*channels.shape)
-                program.model.expand_at(channels, targets, beams)
-                kappa[:], beams[:] = program.step(previous, mu)
-            course.append(_objective(kappa, previous, mu))
+            self.step(channels, targets, kappa, beams)
+            course.append(objective(kappa, previous, mu))
             if abs(course[-1] - course[-2]) <= self.delta * abs(course[-2]):
                 break
         return kappa, beams, tuple(course)
 
 
 @compiled
-def _objective(kappa: Floats, previous: Floats, mu: float) -> float:
-    """(13a) with h linearised at `previous`."""
+def objective(kappa: Floats, previous: Floats, mu: float) -> float:
+    """The letter's (13a), with h linearised at `previous`."""
     penalty = (kappa.sum() - previous.sum()) ** 2
     for user in range(len(kappa)):
         penalty += kappa[user] - kappa[user] ** 2 + (kappa[user] - previous[user]) ** 2

@@ -11,10 +11,12 @@ from urllc_env.feasibility.sca.steps import max_min_step
 from urllc_env.physics.problem import ProblemBatch
 from urllc_env.physics.verifier import SLACK, squared
 
-_MOST_STEPS = 500
-# Give up once this many more steps at the last step's pace would not close the gap.
-_PATIENCE = 100
-_REACHED = 1 - SLACK / 2
+_MOST_STEPS = 20_000
+# Give up once this many more steps at the last step's pace would not close the gap. At high SNR,
+# a set that nearly fills the antennas' dimensions can crawl for hundreds of steps and then succeed.
+_PATIENCE = 10_000
+# Well inside the verifier's slack, so that no set passes here which the exact check refuses.
+_REACHED = 1 - SLACK / 100
 
 
 def design(problems: ProblemBatch, masks: Bools, solver: str = "compiled") -> Complexes:
