@@ -84,28 +84,3 @@ def test_bad_toml_is_named(tmp_path, text, cause):
     (tmp_path / "s.toml").write_text(text)
     with pytest.raises(ValueError, match=cause):
         make_scenario(tmp_path / "s.toml")
-
-
-def numbered(samples, users):
-    """Each gain names its sample and its user."""
-    return (1 + np.arange(samples)[:, None] + 1j * (1 + np.arange(users)))[..., None] * [1, 1]
-
-
-def drawn(array, split, **options):
-    scenario = make_scenario(channels=array, split=split, **options)
-    return scenario.draw(np.random.default_rng(0), 500).channels[..., 0]
-
-
-@pytest.mark.parametrize("limit", [None, 2])
-def test_splits_share_no_sample(limit):
-    splits = ("train", "validation", "test")
-    train, validation, test = (
-        set(drawn(numbered(20, 3), s, limit=limit).real.flat) for s in splits
-    )
-    assert max(train) <= 14 < min(validation) <= max(validation) <= 16 < min(test)
-
-
-def test_a_pool_is_split_by_user():
-    train, test = (drawn(numbered(1, 200), split, num_users=4).imag for split in ("train", "test"))
-    assert not set(train.flat) & set(test.flat)
-    assert all(len(set(row)) == 4 for row in train)

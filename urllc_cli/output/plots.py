@@ -1,9 +1,11 @@
 """Plots of results. Import this module late: it loads Matplotlib."""
 
+import warnings
 from collections import defaultdict
 from collections.abc import Sequence
 from itertools import cycle
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,6 +13,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from urllc_cli.experiment import Row
+from urllc_cli.output.tables import estimate_in
+from urllc_env.arrays import Floats
 from urllc_env.storage import atomic_file
 
 _AXIS_LABELS = {
@@ -40,7 +44,10 @@ def save_figure(figure: Figure, path: Path) -> None:
 
 
 def draw_sweep(axes: Axes, rows: Sequence[Row], fields: Sequence[str]) -> None:
-    """Against the first field, one line for each method and value of the other fields."""
+    """Against the first field, one line for each method and value of the other fields.
+
+    Miss rates get a logarithmic axis, on which no miss is a triangle under its upper limit.
+    """
     traffic = "miss_rate" in rows[0]
     metric, scale = ("miss_rate", 100) if traffic else ("mean_served", 1)
     unproven = {row["method"] for row in rows if row.get("unproven")}
@@ -50,24 +57,70 @@ def draw_sweep(axes: Axes, rows: Sequence[Row], fields: Sequence[str]) -> None:
         lines[", ".join([name, *(f"{key}={row[key]}" for key in fields[1:])])].append(row)
     values = [row[fields[0]] for row in rows]
     numeric = not any(isinstance(value, str) for value in values)
+    seen, lows, highs = _figures(rows, metric) * scale
+    is_log = traffic and bool(np.all((seen > 0) | (highs > 0)))
+    floor = _log_floor(seen, lows, highs) if is_log else 0
     for (label, points), marker in zip(lines.items(), cycle(_MARKERS)):
         points.sort(key=lambda row: row[fields[0]] if numeric else 0)
-        axes.errorbar(
-            [row[fields[0]] if numeric else as_text(str(row[fields[0]])) for row in points],
-            [scale * row[metric] for row in points],
-            [scale * (row["ci95"] or 0) for row in points],
-            marker=marker, markerfacecolor="none", capsize=3, label=as_text(label),
-        )  # fmt: skip
+        x = [row[fields[0]] if numeric else as_text(str(row[fields[0]])) for row in points]
+        _draw_line(axes, x, _figures(points, metric) * scale, floor, marker, as_text(label))
     if numeric and min(values) > 0 and max(values) >= 100 * min(values):
         axes.set_xscale("log")
     elif all(isinstance(value, int) for value in values):
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    if traffic and all(row[metric] > 0 for row in rows):
-        axes.set_yscale("log")
-        axes.yaxis.set_major_formatter("{x:g}")
+    if is_log:
+        _use_log_scale(axes, floor, np.fmax(seen, highs).max())
     axes.set_xlabel(_AXIS_LABELS.get(fields[0], fields[0].replace("_", " ")))
     axes.set_ylabel("packets missed (%)" if traffic else "users served")
     axes.grid(alpha=0.3)
+    notes = {
+        "▼ no miss seen, dotted to its upper limit": is_log and not seen.all(),
+        "no bar: one cluster, so no interval": np.isnan(highs).any(),
+    }
+    axes.set_title("; ".join(note for note in notes if notes[note]), loc="left", fontsize="small")
+    if any("clusters" not in row for row in rows):
+        warnings.warn(
+            "some cells were stored with Student's intervals over all instances, which are too "
+            "narrow for rare events and shared drops; for others, sweep into another --out",
+            stacklevel=2,
+        )
+
+
+def _figures(rows: Sequence[Row], metric: str) -> Floats:
+    """(3, rows) values, lower limits and upper limits, with NaN for no limit."""
+    return np.array([estimate_in(row, metric) for row in rows], np.float64).T
+
+
+def _draw_line(
+    axes: Axes, x: Sequence[Any], figures: Floats, floor: float, marker: str, label: str
+) -> None:
+    """Values below `floor`, which a logarithmic axis cannot show, stand on it."""
+    values, lows, highs = figures
+    unseen = values < floor
+    line, *_ = axes.errorbar(
+        x, np.where(unseen, np.nan, values), [values - lows, highs - values],
+        marker=marker, markerfacecolor="none", capsize=3, label=label,
+    )  # fmt: skip
+    if unseen.any():
+        *_, (bars,) = axes.errorbar(
+            x, np.where(unseen, floor, np.nan), [0 * highs, highs - floor], linestyle="none",
+            marker="v", capsize=3, color=line.get_color(),
+        )  # fmt: skip
+        bars.set_linestyle(":")
+
+
+def _log_floor(values: Floats, lows: Floats, highs: Floats) -> float:
+    """A lower limit may lie decades below everything else, so it may run off the axis."""
+    least = np.where(values > 0, values, highs).min()
+    return float(max(np.fmin.reduce(lows, initial=least), least / 4))
+
+
+def _use_log_scale(axes: Axes, bottom: float, top: float) -> None:
+    axes.set_yscale("log")
+    axes.set_ylim(bottom / 1.2, top * 1.2)
+    axes.yaxis.set_major_formatter("{x:g}")
+    if top < 10 * bottom:
+        axes.yaxis.set_minor_formatter("{x:g}")
 
 
 def draw_convergence(axes: Axes, courses: Sequence[Sequence[float]]) -> None:

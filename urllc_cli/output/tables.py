@@ -6,6 +6,7 @@ Users choose the names of methods and scenarios. No format may read them as anyt
 import csv
 import io
 import json
+import math
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -13,6 +14,7 @@ from typing import Any, NamedTuple
 
 from urllc_cli.experiment import Row
 from urllc_cli.output.console import printable
+from urllc_env.evaluation.statistics import Estimate
 from urllc_env.names import require_known
 from urllc_env.storage import software_versions, write_text
 
@@ -21,6 +23,10 @@ _LATEX = {char: "\\" + char for char in "&%$#_{}"} | {
     "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}",
     "<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "±": r"$\pm$",
     "[": "{[}", "]": "{]}", "*": "{*}",
+}  # fmt: skip
+_INTERVAL_PREFIXES = {
+    "mean_served": "", "miss_rate": "", "share_of_optimum": "share_",
+    "worst_user_miss_rate": "worst_user_",
 }  # fmt: skip
 
 
@@ -44,15 +50,29 @@ def as_cells(rows: Sequence[Row], against: str | None) -> Cells:
         style = {"scale": 100, "digits": 2} if traffic else {"scale": 1, "digits": 3}
         for row, cells in zip(rows, columns, strict=True):
             lead, half_width = row["differences"].get(against, (None, None))
-            cells[f"minus {against}"] = _interval(lead, half_width, sign="+", **style)
+            limits = row.get("difference_limits", {}).get(against)
+            cells[f"minus {against}"] = _interval(
+                _estimate(lead, half_width, limits), sign="+", **style
+            )
     scenario = first["scenario"]
     size = f"{first['episodes']} episodes, {first['packets']} packets" if traffic else None
+    count, clusters = first["episodes" if traffic else "instances"], first.get("clusters")
+    intervals = "with 95 % intervals" + (
+        f" over {clusters} clusters" if clusters not in (None, count) else ""
+    )
     title = (
         f"{scenario['name']}, {scenario['num_users']} users x {scenario['num_antennas']} antennas: "
         f"{size or str(first['instances']) + ' instances'}, seed {first['seed']}, "
-        "with 95 % intervals"
+        f"{'no intervals from one cluster' if clusters == 1 else intervals}"
     )
     return Cells(title, list(columns[0]), [list(cells.values()) for cells in columns])
+
+
+def estimate_in(row: Row, key: str) -> Estimate | None:
+    """The figure under `key` with its limits. Rows that lack limits have symmetric intervals."""
+    prefix = _INTERVAL_PREFIXES[key]
+    limits = (row[f"{prefix}low95"], row[f"{prefix}high95"]) if f"{prefix}low95" in row else None
+    return _estimate(row[key], row[f"{prefix}ci95"], limits)
 
 
 def require_table_path(path: Path) -> None:
@@ -90,8 +110,8 @@ def as_csv(rows: Sequence[Row]) -> str:
 def _slot_cells(row: Row) -> dict[str, str]:
     return {
         "method": _name(row),
-        "users served": _interval(row["mean_served"], row["ci95"], 1, 3),
-        "% of optimum": _interval(row["share_of_optimum"], row["share_ci95"], 100, 1),
+        "users served": _interval(estimate_in(row, "mean_served"), 1, 3),
+        "% of optimum": _interval(estimate_in(row, "share_of_optimum"), 100, 1),
         "ms each": f"{row['ms_per_instance']:.{3 if row['ms_per_instance'] < 10 else 1}f}",
     }
 
@@ -100,9 +120,9 @@ def _traffic_cells(row: Row) -> dict[str, str]:
     delays = [str(row[f"delay_p{share}"] or "-") for share in (50, 95, 99)]
     return {
         "method": _name(row),
-        "missed %": _interval(row["miss_rate"], row["ci95"], 100, 2),
-        "worst user %": _interval(row["worst_user_miss_rate"], row["worst_user_ci95"], 100, 1),
-        "Jain": _interval(row["jain"], None, 1, 4),
+        "missed %": _interval(estimate_in(row, "miss_rate"), 100, 2),
+        "worst user %": _interval(estimate_in(row, "worst_user_miss_rate"), 100, 1),
+        "Jain": "-" if row["jain"] is None else f"{row['jain']:.4f}",
         "delay 50/95/99": "/".join(delays),
     }
 
@@ -113,13 +133,43 @@ def _name(row: Row) -> str:
     return printable(row["method"] + (f" ({', '.join(notes)})" if notes else ""))
 
 
-def _interval(
-    value: float | None, half_width: float | None, scale: int, digits: int, sign: str = ""
-) -> str:
-    if value is None:
+def _estimate(
+    value: float | None, half_width: float | None, limits: Sequence[float] | None
+) -> Estimate | None:
+    if value is None or half_width is None:
+        return None if value is None else Estimate(value)
+    return Estimate(value, *(limits or (value - half_width, value + half_width)))
+
+
+def _interval(figure: Estimate | None, scale: int, digits: int, sign: str = "") -> str:
+    """`value ± arm` where the arms are equal, a bound where one is 0, else `value [low, high]`."""
+    if figure is None:
         return "-"
-    spread = "" if half_width is None else f" ± {half_width * scale:.{digits}f}"
-    return f"{value * scale:{sign}.{digits}f}{spread}"
+    value = figure.value * scale
+    # A rate must not round to none or to all.
+    if sign:
+        digits = _decimals(digits, value * (scale > 1), significant=1)
+    else:
+        digits = max(
+            _decimals(digits, value, significant=2), _decimals(0, 100 - value, significant=1)
+        )
+    if figure.low is None or figure.high is None or figure.low == figure.high:
+        return f"{value:{sign}.{digits}f}"
+    low, high = figure.low * scale, figure.high * scale
+    digits = _decimals(digits, (high - low) / 2, significant=1)
+    if math.isclose(value - low, high - value, rel_tol=1e-6):
+        return f"{value:{sign}.{digits}f} ± {high - value:.{digits}f}"
+    if not sign and value in (low, high):
+        limit = f"< {high:.{digits}f}" if value == low else f"> {low:.{digits}f}"
+        return f"{value:.{digits}f} ({limit})"
+    return f"{value:{sign}.{digits}f} [{low:{sign}.{digits}f}, {high:{sign}.{digits}f}]"
+
+
+def _decimals(least: int, number: float, *, significant: int) -> int:
+    """Enough for `number` to show that many digits, unless it is 0 but for rounding."""
+    if abs(number) < 1e-11:
+        return least
+    return max(least, significant - 1 - math.floor(math.log10(abs(number)) + 1e-9))
 
 
 def _as_markdown(cells: Cells, record: str) -> str:

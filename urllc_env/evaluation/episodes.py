@@ -3,18 +3,18 @@
 Only packets whose deadline falls inside the episode count, so that all methods share one total.
 """
 
-import time
-from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+import warnings
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import KW_ONLY, dataclass, field, replace
 
 import numpy as np
 
-from urllc_env.arrays import Bools, Floats, Ints, as_mask, require_count
-from urllc_env.envs.queues import TrafficScheduler, TrafficState
-from urllc_env.envs.traffic import TrafficSimulator
-from urllc_env.evaluation.judge import Conduct, Judge
-from urllc_env.evaluation.statistics import Moments
-from urllc_env.instances.streams import held_out_rng
+from urllc_env.arrays import Bools, Floats, Ints, require_count
+from urllc_env.envs.queues import TrafficScheduler
+from urllc_env.evaluation.judge import strict_names
+from urllc_env.evaluation.players import Player
+from urllc_env.evaluation.statistics import ClusterTotals, Limits, estimate
+from urllc_env.instances.streams import held_out_part, held_out_rng
 from urllc_env.instances.traffic import Episode, EpisodeSource
 from urllc_env.physics.schedule import Scheduler
 
@@ -26,7 +26,10 @@ _EPISODES_AT_ONCE = 50
 
 @dataclass(frozen=True)
 class TrafficResult:
-    """One method's score. Intervals are 95 % half-widths over episodes."""
+    """One method's score. Intervals are 95 %, over clusters, and None for a single cluster.
+
+    Each runs from its `low95` to its `high95`. Its `ci95` is the longer arm.
+    """
 
     method: str
     episodes: int
@@ -34,7 +37,7 @@ class TrafficResult:
     miss_rate: float
     ci95: float | None
     differences: dict[str, tuple[float, float | None]]
-    """For each other method: this one's miss rate minus that one's, and its interval."""
+    """For each other method: this one's miss rate minus that one's, and its longer arm."""
     worst_user_miss_rate: float | None = None
     """Each episode's highest miss rate of a user, averaged."""
     worst_user_ci95: float | None = None
@@ -48,74 +51,14 @@ class TrafficResult:
     failures: int = 0
     overclaims: int = 0
     first_error: str | None = None
-
-
-def start_episode(scheduler: object) -> None:
-    """Call the scheduler's `reset`, if it has one."""
-    if callable(reset := getattr(scheduler, "reset", None)):
-        reset()
-
-
-class OnBacklog:
-    """A one-slot scheduler, run on the users who have a packet."""
-
-    def __init__(self, judge: Judge) -> None:
-        self.judge = judge
-
-    def reset(self) -> None:
-        start_episode(self.judge.scheduler)
-
-    def select(self, state: TrafficState) -> Bools:
-        masks = np.zeros_like(state.backlog, np.bool_)
-        for row, waiting in enumerate(state.backlog > 0):
-            if waiting.any():
-                masks[row, waiting] = self.judge(state.problems.problem(row).subset(waiting)).mask
-        return masks
-
-
-@dataclass
-class _Player:
-    """One scheduler's running record."""
-
-    scheduler: TrafficScheduler
-    tolerant: bool
-    conduct: Conduct
-    delays: Ints
-    seconds: float = 0.0
-    fairness: Moments = field(default_factory=lambda: Moments(2))
-
-    def play(self, simulator: TrafficSimulator, due: Ints) -> Ints:
-        """(B,) misses of the episodes that `simulator` starts on, with `due` (B, K) packets."""
-        self._reset()
-        for _ in range(simulator.episodes.length):
-            info = simulator.step(self._select(simulator.state())).info
-            self.conduct.overclaims += int((~info["feasible"]).sum())
-            self.delays += np.bincount(info["delay"][info["served"]], minlength=len(self.delays))
-        missed = simulator.state().missed
-        rates = missed / np.maximum(due, 1)
-        self.fairness.add(np.stack([rates.max(axis=1), _jain(1 - rates, due > 0)], axis=1))
-        totals: Ints = missed.sum(axis=1)
-        return totals
-
-    def _reset(self) -> None:
-        try:
-            start_episode(self.scheduler)
-        except (Exception, SystemExit) as error:
-            if not self.tolerant:
-                raise
-            self.conduct.record_failure(error)
-
-    def _select(self, state: TrafficState) -> Bools:
-        shape, started = state.queue.shape[:2], time.perf_counter()
-        try:
-            return as_mask(self.scheduler.select(state), shape)
-        except (Exception, SystemExit) as error:
-            if not self.tolerant:
-                raise
-            self.conduct.record_failure(error)
-            return np.zeros(shape, np.bool_)
-        finally:
-            self.seconds += time.perf_counter() - started
+    _: KW_ONLY
+    clusters: int | None = None
+    """Episodes, counting once those that replay the same stored drop."""
+    low95: float | None = None
+    high95: float | None = None
+    worst_user_low95: float | None = None
+    worst_user_high95: float | None = None
+    difference_limits: dict[str, Limits] = field(default_factory=dict)
 
 
 def evaluate_traffic(
@@ -124,35 +67,57 @@ def evaluate_traffic(
     episodes: int,
     seed: int = 0,
     *,
-    split: str = "test",
+    split: str | None = None,
     bound: MissBound | None = None,
     strict: Collection[str] = (),
     advance: Callable[[int], None] = lambda episodes: None,
 ) -> list[TrafficResult]:
     """Play every scheduler on the same held-out arrivals and channels.
 
-    An infeasible mask serves nobody. `bound` adds a last row named "bound". `strict` is as in
-    `evaluate`, and `advance` hears of progress.
+    An infeasible mask serves nobody. A scheduler's `reset()`, if it has one, is called before each
+    episode. `split` is as in `held_out_problems` and `strict` as in `evaluate`. `bound` adds a
+    last row named "bound", and `advance` hears of progress.
     """
     require_count("episodes", episodes)
-    rng = held_out_rng(split, seed)
-    players = [_player(s, name not in strict, source) for name, s in schedulers.items()]
+    if bound and BOUND in schedulers:
+        raise ValueError(f"the name {BOUND!r} is taken by the bound; rename that scheduler")
     names = [*schedulers, *([BOUND] if bound else [])]
-    moments = Moments(len(names) + 1)
+    strict = strict_names(strict, names)
+    rng = held_out_rng(split, seed)
+    if (part := held_out_part(source.source, split)) is not source.source:
+        source = EpisodeSource(part, source.traffic)
+    labels = source.clusters(episodes, is_quiet=split == "validation")
+    players = [Player(s, source, tolerant=name not in strict) for name, s in schedulers.items()]
+    totals = ClusterTotals()
     for first in range(0, episodes, _EPISODES_AT_ONCE):
-        chunk = [source.draw(rng, index) for index in range(episodes)[first:][:_EPISODES_AT_ONCE]]
+        indices = range(episodes)[first:][:_EPISODES_AT_ONCE]
+        chunk = [source.draw(rng, index) for index in indices]
         due = np.array([due_packets(episode, source.deadlines).sum(axis=0) for episode in chunk])
-        misses: list[Ints | Floats] = [p.play(_start(source, chunk), due) for p in players]
-        if bound:
-            misses.append(np.array([bound(episode, source.deadlines) for episode in chunk]))
-        moments.add(np.stack([*misses, due.sum(axis=1)], axis=1))
+        missed = [player.play(chunk) for player in players]
+        bounds = [[bound(episode, source.deadlines) for episode in chunk]] if bound else []
+        misses = [*(users.sum(axis=1) for users in missed), *bounds]
+        fairness = [column for users in missed for column in _fairness(users, due)]
+        rows = np.array([np.ones(len(chunk)), due.sum(axis=1), *misses, *fairness]).T
+        for index, row in zip(indices, rows, strict=True):
+            totals.add(labels[index], row)
         advance(len(chunk))
-    if not moments.sums[-1]:
+
+    sizes, packets, *columns = totals.columns()
+    if not packets.any():
         raise ValueError("no packet is due within these episodes; raise the rate or the length")
-    return [
-        _result(names, index, moments, players[index] if index < len(players) else None, source)
-        for index in range(len(names))
-    ]
+    if source.deadlines.max() > source.length:
+        warnings.warn(
+            f"users with a deadline beyond the episode's {source.length} slots are not scored",
+            stacklevel=2,
+        )
+    if split != "validation":
+        totals.warn_if_single(episodes, "episodes")
+    by_name = dict(zip(names, columns, strict=False))
+    results = [_miss_result(name, by_name, packets, episodes) for name in names]
+    for index, player in enumerate(players):
+        worst, jain = columns[len(names) + 2 * index :][:2]
+        results[index] = _with_record(results[index], player, worst, jain, sizes, source.length)
+    return results
 
 
 def due_packets(episode: Episode, deadlines: Ints) -> Bools:
@@ -161,44 +126,57 @@ def due_packets(episode: Episode, deadlines: Ints) -> Bools:
     return episode.arrivals[:-1] & (np.arange(length)[:, None] + deadlines <= length)
 
 
-def _player(
-    scheduler: TrafficScheduler | Scheduler, tolerant: bool, source: EpisodeSource
-) -> _Player:
-    conduct = Conduct()
-    if not isinstance(scheduler, TrafficScheduler):
-        scheduler = OnBacklog(Judge(scheduler, tolerant, conduct))
-    return _Player(scheduler, tolerant, conduct, np.zeros(source.deadlines.max() + 1, np.int64))
+def _fairness(missed: Ints, due: Ints) -> tuple[Floats, Floats]:
+    """(B,) the worst user's miss rate, and Jain's (Σx)² / (n·Σx²) over the users with packets."""
+    rates = missed / np.maximum(due, 1)
+    shares = (1 - rates) * (due > 0)
+    spread = (due > 0).sum(axis=1) * (shares**2).sum(axis=1)
+    # Shares that are all 0 are equal.
+    jain = np.where(spread > 0, shares.sum(axis=1) ** 2 / np.maximum(spread, 1e-300), 1.0)
+    return rates.max(axis=1), jain
 
 
-def _start(source: EpisodeSource, episodes: Sequence[Episode]) -> TrafficSimulator:
-    options = vars(source.traffic)
-    simulator = TrafficSimulator(len(episodes), source.source, checker="duality", **options)
-    simulator.play(episodes)
-    return simulator
-
-
-def _jain(shares: Floats, active: Bools) -> Floats:
-    """(B,) (Σx)² / (n·Σx²) over the active users; 1 where all are 0, hence equal."""
-    shares = shares * active
-    spread = active.sum(axis=1) * (shares**2).sum(axis=1)
-    return np.where(spread > 0, shares.sum(axis=1) ** 2 / np.maximum(spread, 1e-300), 1.0)
-
-
-def _result(
-    names: list[str], index: int, moments: Moments, player: _Player | None, source: EpisodeSource
+def _miss_result(
+    name: str, misses: Mapping[str, Floats], packets: Floats, episodes: int
 ) -> TrafficResult:
-    differences = {n: moments.ratio(index, -1, at) for at, n in enumerate(names) if at != index}
-    head = (names[index], moments.count, int(moments.sums[-1]), *moments.ratio(index, -1))
-    if player is None:
-        return TrafficResult(*head, differences)
+    rate = estimate(misses[name], packets, 0, 1)
+    leads = {n: estimate(misses[name] - m, packets, -1, 1) for n, m in misses.items() if n != name}
+    return TrafficResult(
+        method=name,
+        episodes=episodes,
+        packets=int(packets.sum()),
+        miss_rate=rate.value,
+        ci95=rate.half_width,
+        differences={other: (lead.value, lead.half_width) for other, lead in leads.items()},
+        clusters=len(packets),
+        low95=rate.low,
+        high95=rate.high,
+        difference_limits={other: (lead.low, lead.high) for other, lead in leads.items()},
+    )
+
+
+def _with_record(
+    result: TrafficResult, player: Player, worst: Floats, jain: Floats, sizes: Floats, slots: int
+) -> TrafficResult:
+    """Adds what only a played method has. The arrays hold each cluster's totals."""
     so_far = player.delays.cumsum()
     p50, p95, p99 = (
         int(np.searchsorted(so_far, share * so_far[-1])) if so_far[-1] else None
         for share in (0.5, 0.95, 0.99)
     )
-    conduct = player.conduct
-    return TrafficResult(
-        *head, differences, *player.fairness.mean(0), player.fairness.mean(1)[0], p50, p95, p99,
-        1e3 * player.seconds / (moments.count * source.length),
-        conduct.failures, conduct.overclaims, conduct.first_error,
-    )  # fmt: skip
+    worst_user = estimate(worst, sizes, 0, 1)
+    return replace(
+        result,
+        worst_user_miss_rate=worst_user.value,
+        worst_user_ci95=worst_user.half_width,
+        worst_user_low95=worst_user.low,
+        worst_user_high95=worst_user.high,
+        jain=float(jain.sum() / result.episodes),
+        delay_p50=p50,
+        delay_p95=p95,
+        delay_p99=p99,
+        ms_per_slot=1e3 * player.seconds / (result.episodes * slots),
+        failures=player.conduct.failures,
+        overclaims=player.conduct.overclaims,
+        first_error=player.conduct.first_error,
+    )

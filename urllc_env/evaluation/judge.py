@@ -1,6 +1,8 @@
 """A scheduler's answer, taken on no trust."""
 
 import time
+import warnings
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,6 +12,14 @@ from urllc_env.arrays import as_mask
 from urllc_env.feasibility.checkers import serve
 from urllc_env.physics.problem import Problem
 from urllc_env.physics.schedule import Schedule, Scheduler, verify
+
+
+def strict_names(strict: Collection[str], names: Collection[str]) -> set[str]:
+    """The `strict` argument of an evaluation of `names`, as a set."""
+    chosen = {strict} if isinstance(strict, str) else set(strict)
+    for name in sorted(chosen.difference(names)):
+        warnings.warn(f"strict has no effect on {name!r}: no scheduler has that name", stacklevel=3)
+    return chosen
 
 
 @dataclass

@@ -1,6 +1,7 @@
 """Independent jobs on local cores through joblib, or on a cluster through Dask."""
 
 import os
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
@@ -23,7 +24,8 @@ def run_jobs(
 
     Each job runs in the caller's working folder, so relative paths mean the same everywhere.
     """
-    return _run(partial(_in_folder, str(Path.cwd()), work), jobs, workers, dask_address)
+    folder = str(Path.cwd())
+    return _run(partial(_in_folder, folder, work), jobs, workers, dask_address, folder)
 
 
 def _in_folder(folder: str, work: Callable[[Job], Answer], job: Job) -> Answer:
@@ -39,19 +41,24 @@ def _run(
     jobs: Sequence[Job],
     workers: int | None,
     dask_address: str | None,
+    folder: str,
 ) -> Iterator[Answer]:
     if workers is not None:
         require_count("workers", workers)
     if not jobs:
         return
     if dask_address is not None:
+        if workers is not None:
+            warnings.warn("workers has no effect on a Dask cluster", stacklevel=2)
         yield from _on_cluster(work, jobs, dask_address)
         return
     import joblib
 
+    # Other `initargs` get other workers, which hold no module imported from an earlier folder.
     pool = joblib.Parallel(
-        min(workers or joblib.cpu_count(), len(jobs)), return_as="generator_unordered", batch_size=1
-    )
+        min(workers or joblib.cpu_count(), len(jobs)), return_as="generator_unordered",
+        batch_size=1, initializer=os.chdir, initargs=(folder,),
+    )  # fmt: skip
     yield from pool(joblib.delayed(work)(job) for job in jobs)
 
 

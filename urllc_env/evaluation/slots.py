@@ -1,17 +1,24 @@
 """Paired evaluation of one-slot schedulers."""
 
-from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass
+import warnings
+from collections.abc import Collection, Hashable, Iterable, Mapping
+from dataclasses import KW_ONLY, dataclass, field
 
-from urllc_env.evaluation.judge import Conduct, Judge
-from urllc_env.evaluation.statistics import Moments
+import numpy as np
+
+from urllc_env.evaluation.judge import Conduct, Judge, strict_names
+from urllc_env.evaluation.statistics import ClusterTotals, Estimate, Limits, estimate
+from urllc_env.instances.clusters import with_clusters
 from urllc_env.physics.problem import Problem
 from urllc_env.physics.schedule import Scheduler
 
 
 @dataclass(frozen=True)
 class Result:
-    """One method's score. Every interval is a 95 % half-width, None for a single instance."""
+    """One method's score. Intervals are 95 %, over clusters, and None for a single cluster.
+
+    Each runs from its `low95` to its `high95`. Its `ci95` is the longer arm.
+    """
 
     method: str
     instances: int
@@ -22,12 +29,20 @@ class Result:
     share_ci95: float | None
     ms_per_instance: float
     differences: dict[str, tuple[float, float | None]]
-    """For each other method: this one's mean lead on the same instances, and its interval."""
+    """For each other method: this one's mean lead on the same instances, and its longer arm."""
     unproven: int
     """Instances on which this method gave an upper bound that it did not reach."""
     failures: int
     overclaims: int
     first_error: str | None
+    _: KW_ONLY
+    clusters: int | None = None
+    """Independent groups of instances."""
+    low95: float | None = None
+    high95: float | None = None
+    share_low95: float | None = None
+    share_high95: float | None = None
+    difference_limits: dict[str, Limits] = field(default_factory=dict)
 
 
 def evaluate(
@@ -36,6 +51,7 @@ def evaluate(
     *,
     reference: Scheduler | None = None,
     strict: Collection[str] = (),
+    clusters: Iterable[Hashable] | None = None,
 ) -> list[Result]:
     """Run every scheduler on every problem, and count only whom the verifier passes.
 
@@ -43,14 +59,17 @@ def evaluate(
         reference: An exact method such as `baselines.make("optimal")`, for shares of the optimum.
             It is given up at the first instance that it does not prove.
         strict: Names whose errors are raised. Others' errors serve nobody and are counted.
+        clusters: A label for each problem, the same for those that are not independent. Problems
+            from `held_out_problems` bring their own, and equal channels share one.
     """
     names = list(schedulers)
+    strict = strict_names(strict, names)
     judges = [Judge(schedulers[name], tolerant=name not in strict) for name in names]
     listed = [index for index, judge in enumerate(judges) if judge.scheduler is reference]
     exact = None if reference is None else judges[listed[0]] if listed else Judge(reference, False)
-    moments, unproven = Moments(len(names) + 1), [0] * len(names)
-    for problem in problems:
-        if not moments.count:
+    totals, unproven, most = ClusterTotals(), [0] * len(names), 0
+    for problem, cluster in _labelled(problems, clusters):
+        if not totals:
             _warm_up(judges, problem)
         counts = [judge(problem).count for judge in judges]
         for index, judge in enumerate(judges):
@@ -60,31 +79,65 @@ def evaluate(
         optimum = 0
         if exact is not None:
             optimum = counts[listed[0]] if listed else exact(problem).count
+            if exact.upper_bound is None:
+                warnings.warn("the reference gave no upper_bound, so no shares", stacklevel=2)
             if exact.upper_bound != optimum:
                 exact = None
-        moments.add([*counts, optimum])
-    if not moments.count:
+        totals.add(cluster, [*counts, optimum, 1])
+        # K itself is far out of reach where users outnumber antennas.
+        most = max(most, min(problem.num_users, max(problem.num_antennas, *counts, optimum) + 1))
+    if not totals:
         raise ValueError("there are no problems to evaluate on")
 
-    has_shares = exact is not None and moments.sums[-1] > 0
-    shares: list[tuple[float | None, float | None]] = [
-        moments.ratio(i, -1) if has_shares else (None, None) for i in range(len(names))
-    ]
-    return [
-        Result(
-            name,
-            moments.count,
-            *moments.mean(index),
-            *shares[index],
-            1e3 * judge.conduct.seconds / moments.count,
-            {other: moments.mean(index, at) for at, other in enumerate(names) if at != index},
-            unproven[index],
-            judge.conduct.failures,
-            judge.conduct.overclaims,
-            judge.conduct.first_error,
+    *served, optima, sizes = totals.columns()
+    instances = int(sizes.sum())
+    totals.warn_if_single(instances, "instances")
+    results = []
+    for index, (name, judge) in enumerate(zip(names, judges, strict=True)):
+        mean, share = estimate(served[index], sizes, 0, most), None
+        if exact is not None and np.any(optima):
+            is_reference = index in listed
+            share = (
+                Estimate(1.0, 1.0, 1.0) if is_reference else estimate(served[index], optima, 0, 1)
+            )
+        leads = {
+            other: estimate(served[index] - served[at], sizes, -most, most)
+            for at, other in enumerate(names)
+            if at != index
+        }
+        result = Result(
+            method=name,
+            instances=instances,
+            mean_served=mean.value,
+            ci95=mean.half_width,
+            share_of_optimum=share.value if share else None,
+            share_ci95=share.half_width if share else None,
+            ms_per_instance=1e3 * judge.conduct.seconds / instances,
+            differences={other: (lead.value, lead.half_width) for other, lead in leads.items()},
+            unproven=unproven[index],
+            failures=judge.conduct.failures,
+            overclaims=judge.conduct.overclaims,
+            first_error=judge.conduct.first_error,
+            clusters=len(totals),
+            low95=mean.low,
+            high95=mean.high,
+            share_low95=share.low if share else None,
+            share_high95=share.high if share else None,
+            difference_limits={other: (lead.low, lead.high) for other, lead in leads.items()},
         )
-        for index, (name, judge) in enumerate(zip(names, judges, strict=True))
-    ]
+        results.append(result)
+    return results
+
+
+def _labelled(
+    problems: Iterable[Problem], clusters: Iterable[Hashable] | None
+) -> Iterable[tuple[Problem, Hashable]]:
+    if clusters is None:
+        return with_clusters(problems)
+    problems, clusters = list(problems), list(clusters)
+    if len(clusters) != len(problems):
+        raise ValueError(f"clusters has {len(clusters)} labels for {len(problems)} problems")
+    return zip(problems, clusters, strict=True)
 
 
 def _warm_up(judges: list[Judge], problem: Problem) -> None:

@@ -1,50 +1,111 @@
-"""Means and 95 % intervals from running sums, so that memory does not grow with the sample."""
+"""95 % intervals for ratios of totals over independent clusters. A mean is such a ratio."""
+
+import warnings
+from collections.abc import Hashable
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import stdtrit
+from scipy.special import betaincinv, stdtrit
 
 from urllc_env.arrays import Floats
 
+Limits = tuple[float | None, float | None]
+_TAIL = 0.025
+# Student's interval stands alone on this many unusual clusters, up to this skewness of the mean.
+_ENOUGH_UNUSUAL = 10
+_MOST_SKEW = 0.25
 
-class Moments:
-    """First and second moments of a vector with one entry per method, over paired samples."""
 
-    def __init__(self, size: int) -> None:
-        self.count = 0
-        self.sums = np.zeros(size)
-        self._products = np.zeros((size, size))
+class Estimate(NamedTuple):
+    """A value with its 95 % limits, which one cluster does not give."""
 
-    def add(self, values: ArrayLike) -> None:
-        """One sample (size,), or several (N, size)."""
-        rows = np.atleast_2d(np.asarray(values, dtype=np.float64))
-        self.count += len(rows)
-        self.sums += rows.sum(axis=0)
-        self._products += rows.T @ rows
+    value: float
+    low: float | None = None
+    high: float | None = None
 
-    def mean(self, entry: int, minus: int | None = None) -> tuple[float, float | None]:
-        """The mean of an entry, or of a difference of two, and its half-width."""
-        weights = self._contrast(entry, minus)
-        return float(weights @ self.sums / self.count), self._half_width(weights)
-
-    def ratio(self, entry: int, over: int, minus: int | None = None) -> tuple[float, float | None]:
-        """`mean` divided by the mean of `over`, and its half-width by the delta method."""
-        weights = self._contrast(entry, minus)
-        ratio = float(weights @ self.sums / self.sums[over])
-        weights[over] -= ratio
-        return ratio, self._half_width(weights * self.count / self.sums[over])
-
-    def _contrast(self, entry: int, minus: int | None) -> Floats:
-        weights = np.zeros(len(self.sums))
-        weights[entry] = 1
-        if minus is not None:
-            weights[minus] -= 1
-        return weights
-
-    def _half_width(self, weights: Floats) -> float | None:
-        """Student's t interval. One sample has none."""
-        if self.count < 2:
+    @property
+    def half_width(self) -> float | None:
+        """The longer arm, so that value ± this holds the whole interval."""
+        if self.low is None or self.high is None:
             return None
-        scatter = weights @ self._products @ weights - (weights @ self.sums) ** 2 / self.count
-        variance = max(float(scatter), 0) / (self.count - 1)
-        return float(stdtrit(self.count - 1, 0.975) * np.sqrt(variance / self.count))
+        return max(self.value - self.low, self.high - self.value)
+
+
+class ClusterTotals:
+    """Sums of several columns of paired observations, kept apart by cluster."""
+
+    def __init__(self) -> None:
+        self._totals: dict[Hashable, Floats] = {}
+
+    def __len__(self) -> int:
+        return len(self._totals)
+
+    def add(self, cluster: Hashable, values: ArrayLike) -> None:
+        self._totals[cluster] = self._totals.get(cluster, 0) + np.asarray(values, np.float64)
+
+    def warn_if_single(self, count: int, units: str) -> None:
+        if len(self) == 1:
+            cause = f"; all {count} {units} come from one drop or sample" if count > 1 else ""
+            warnings.warn(f"there is no interval from one cluster{cause}", stacklevel=3)
+
+    def columns(self) -> Floats:
+        """(columns, clusters)."""
+        return np.array(list(self._totals.values())).T
+
+
+def estimate(totals: Floats, sizes: Floats, least: float, most: float) -> Estimate:
+    """Σ `totals` / Σ `sizes`, both (clusters,), for a quantity that lies in [`least`, `most`].
+
+    Student's interval trusts the spread that was seen. Where few clusters differ from the rest,
+    or the mean is skewed, it is widened to allow for a cluster that was not seen.
+    """
+    value = float(totals.sum() / sizes.sum())
+    if np.count_nonzero(sizes) < 2:
+        return Estimate(value)
+    count, residuals = len(sizes), (totals - value * sizes) / sizes.sum()
+    scatter = float(residuals @ residuals)
+    reach = stdtrit(count - 1, 1 - _TAIL) * np.sqrt(scatter * count / (count - 1))
+    low, high = value - reach, value + reach
+
+    rates, weights = totals[sizes > 0] / sizes[sizes > 0], sizes[sizes > 0] / sizes.sum()
+    unusual = len(rates) - int(np.unique(rates.round(12), return_counts=True)[1].max())
+    is_plain = (
+        min(unusual, 1 / (weights @ weights)) >= _ENOUGH_UNUSUAL
+        and abs((residuals**3).sum()) <= _MOST_SKEW * scatter**1.5
+        and least < low
+        and high < most
+    )
+    if not is_plain:
+        low = min(low, _limit(rates, weights, _unseen(rates, unusual, least), _TAIL))
+        high = max(high, _limit(rates, weights, _unseen(rates, unusual, most), 1 - _TAIL))
+    return Estimate(value, float(max(low, least)), float(min(high, most)))
+
+
+def _unseen(rates: Floats, unusual: int, bound: float) -> float:
+    """The rate of one more cluster, on the side of `bound`.
+
+    Its distance from the median is a geometric mean: of the distance to `bound`, counted once,
+    and of the largest distance seen, counted once for each unusual cluster.
+    """
+    median = float(np.median(rates))
+    possible, seen = abs(bound - median), float(np.abs(rates - median).max())
+    distance = possible ** (1 / (unusual + 1)) * seen ** (unusual / (unusual + 1))
+    return median + float(np.sign(bound - median) * min(distance, possible))
+
+
+def _limit(rates: Floats, weights: Floats, unseen: float, level: float) -> float:
+    """A quantile of the Bayesian bootstrap of `rates` and `unseen`, from a beta of equal moments.
+
+    On zeros and ones this is Clopper and Pearson's limit.
+    """
+    rates, weights = np.append(rates, unseen), np.append(weights, weights @ weights)
+    weights /= weights.sum()
+    lowest, span = rates.min(), np.ptp(rates)
+    if span < 1e-12:
+        return unseen
+    scaled = (rates - lowest) / span
+    mean = weights @ scaled
+    variance = ((weights * (scaled - mean)) ** 2).sum() * len(rates) / (len(rates) + 1)
+    strength = mean * (1 - mean) / variance - 1
+    return float(lowest + span * betaincinv(mean * strength, (1 - mean) * strength, level))

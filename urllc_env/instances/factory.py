@@ -1,6 +1,7 @@
 """Scenarios from a name or a TOML file, with overrides and the user's own channels."""
 
 import tomllib
+import warnings
 from dataclasses import fields, replace
 from os import PathLike
 from pathlib import Path
@@ -9,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from urllc_env.arrays import require_count
+from urllc_env.arrays import as_floats, require_count
 from urllc_env.files import load_qos, read_text
 from urllc_env.instances.report import report_channels, report_rule_1
 from urllc_env.instances.scenario import CELL_FIELDS, SCENARIOS, Scenario
@@ -57,13 +58,14 @@ def make_scenario(
     if (power_dbm is None) != (noise_dbm is None):
         raise ValueError("power_dbm and noise_dbm go together")
     if power_dbm is not None and noise_dbm is not None:
+        as_floats("power_dbm and noise_dbm", [power_dbm, noise_dbm])
         _add_once(overrides, {"snr_db": power_dbm - noise_dbm}, "power_dbm with noise_dbm")
     values |= _fixed_qos_wins(overrides)
     if channels is not None:
         reading["split_rule"] = split_rule or SPLIT_RULE
-        values |= _stored_fields(channels, split, values, overrides, reading)
-    elif any(reading.values()):
-        raise ValueError(f"{', '.join(reading)} only applies with channels")
+        values = _with_stored(channels, split, base, values, overrides, reading)
+    elif idle := [name for name, v in reading.items() if v is not None and v is not False]:
+        raise ValueError(f"{', '.join(idle)} only applies with channels")
     elif isinstance(held := values.get("channel_model", base.channel_model), StoredChannels):
         num_users = values.get("num_users", base.num_users)
         values["channel_model"] = _split_again(held, split, split_rule, num_users)
@@ -129,27 +131,31 @@ def _split_again(
     return stored if split is None else stored.restricted(split, num_users)
 
 
-def _stored_fields(
+def _with_stored(
     channels: str | PathLike[str] | ArrayLike,
     split: str | None,
+    base: Scenario,
     values: dict[str, Any],
     overrides: dict[str, Any],
     reading: dict[str, Any],
 ) -> dict[str, Any]:
-    if "channel_model" in overrides:
+    """`values`, with `channels` as the model and with the name and sizes that follow from them."""
+    if overrides.get("channel_model") is not None:
         raise ValueError("give channels or channel_model, not both")
     num_users = values.get("num_users")
     if num_users is not None:
         require_count("num_users", num_users)
     stored = read_stored(channels, split, num_users, **reading)
     _, pool, num_antennas = stored.channels.shape
-    if values.get("num_antennas", num_antennas) != num_antennas:
-        raise ValueError(
-            f"num_antennas is {values['num_antennas']}, but the channels have {num_antennas}"
-        )
-    return {
-        "name": Path(stored.origin or "array").name,
-        "channel_model": stored,
+    sizes = {
         "num_users": num_users or pool,
-        "num_antennas": num_antennas,
+        "num_antennas": values.get("num_antennas", num_antennas),
     }
+    for name, size in sizes.items():
+        if name not in values and getattr(base, name) not in (size, getattr(Scenario, name)):
+            warnings.warn(
+                f"the scenario's {name} of {getattr(base, name)} gives way to the channels' {size}",
+                stacklevel=3,
+            )
+    name = overrides.get("name", Path(stored.origin or "array").name)
+    return values | sizes | {"name": name, "channel_model": stored}

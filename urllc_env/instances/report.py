@@ -17,6 +17,17 @@ def report_rule_1(consequence: str) -> None:
     _LOG.warning("using split rule 1, as when this run or sweep began: %s", consequence)
 
 
+def report_part(stored: StoredChannels) -> None:
+    _LOG.warning(
+        "scoring the %s split: %d of %d samples, %d users; the split 'all' takes every one",
+        stored.split, len(stored.channels), stored.grid.total, stored.channels.shape[1],
+    )  # fmt: skip
+
+
+def warn_of_unscored(scored: str, offered: int, advice: str) -> None:
+    warnings.warn(f"scoring {scored} of {offered} samples; for more, {advice}", stacklevel=2)
+
+
 def report_channels(scenario: Scenario, stored: StoredChannels) -> None:
     samples, users, antennas = stored.channels.shape
     parts = stored.channels.view(np.float64)

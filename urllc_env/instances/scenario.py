@@ -1,5 +1,6 @@
 """A scenario: the distribution that problems are drawn from."""
 
+import warnings
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any
@@ -75,6 +76,9 @@ class Scenario:
         if not abs(as_floats("snr_db", self.snr_db)) <= 400:
             raise ValueError(f"snr_db must lie between -400 and 400, got {self.snr_db}")
         _ = self._qos_tables, self._model  # both check their fields
+        if isinstance(self.channel_model, StoredChannels):
+            self.channel_model.require_size(self.num_users, self.num_antennas)
+        self._warn_of_idle_fields()
 
     @property
     def power(self) -> float:
@@ -128,6 +132,17 @@ class Scenario:
         targets = min_sinr(bits, blocklength, error_prob)
         rates = np.broadcast_to(bits / blocklength, targets.shape)
         return targets.reshape(-1, self.num_users), rates.reshape(-1, self.num_users)
+
+    def _warn_of_idle_fields(self) -> None:
+        replaced_by = (
+            {} if self.channel_model is None else dict.fromkeys(CELL_FIELDS, "your own channels")
+        )
+        for name in _CHOICE_FIELDS:
+            if getattr(self, name):
+                replaced_by[name.removesuffix("_choices")] = name
+        for name, rival in replaced_by.items():
+            if getattr(self, name) != getattr(Scenario, name):
+                warnings.warn(f"the scenario's {name} has no effect beside {rival}", stacklevel=1)
 
     def _options(self, name: str, choices: tuple[float, ...]) -> Floats:
         if choices:

@@ -85,6 +85,13 @@ class StoredChannels:
         read = self.reread or (lambda part: self.channels[_as_slice(part(self.grid.lengths))])
         return _read_split(read, self.origin, split, num_users, self.grid)
 
+    def require_size(self, num_users: int, num_antennas: int) -> None:
+        _, pool, antennas = self.channels.shape
+        if num_antennas != antennas:
+            raise ValueError(f"num_antennas is {num_antennas}, but the channels have {antennas}")
+        if num_users > pool:
+            raise ValueError(f"num_users is {num_users}, but the channels have only {pool} users")
+
     def describe(self) -> dict[str, Any]:
         return {
             "origin": self.origin,

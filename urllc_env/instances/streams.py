@@ -1,5 +1,7 @@
 """Seeded streams of problems. Training, validation and test streams never meet."""
 
+import warnings
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Protocol, TypeVar, cast, runtime_checkable
@@ -7,6 +9,8 @@ from typing import Protocol, TypeVar, cast, runtime_checkable
 import numpy as np
 
 from urllc_env.arrays import require_count
+from urllc_env.instances.clusters import SampleClusters, StoredProblem
+from urllc_env.instances.report import report_part, warn_of_unscored
 from urllc_env.instances.scenario import Scenario
 from urllc_env.instances.splits import SPLITS
 from urllc_env.instances.stored import StoredChannels
@@ -78,10 +82,12 @@ class ProblemStream:
         return parts[0] if len(parts) == 1 else ProblemBatch.join(parts)
 
 
-def held_out_rng(split: str, seed: int) -> np.random.Generator:
-    require_known("held-out split", split, _SPAWN_KEYS)
+def held_out_rng(split: str | None, seed: int) -> np.random.Generator:
+    """The validation stream, or the test stream for whatever else is scored."""
+    require_known("split", "test" if split is None else split, SPLITS)
     require_count("seed", seed, least=0)
-    sequence = np.random.SeedSequence(seed, spawn_key=(_SPAWN_KEYS[split],))
+    key = _SPAWN_KEYS["validation" if split == "validation" else "test"]
+    sequence = np.random.SeedSequence(seed, spawn_key=(key,))
     return np.random.Generator(np.random.PCG64(sequence))
 
 
@@ -93,19 +99,79 @@ def distinct_problems(source: ProblemSource) -> int | None:
     return len(stored.channels)
 
 
-def held_out_problems(
-    source: ProblemSource, count: int, seed: int = 0, split: str = "test"
-) -> Iterator[Problem]:
-    """The first `count` problems of the fixed "test" or "validation" set of `source`.
+def held_out_part(source: Source, split: str | None) -> Source:
+    """What `held_out_problems` scores of `source`."""
+    stored = stored_channels(source)
+    if stored is None:
+        require_known("held-out split", split or "test", _SPAWN_KEYS)
+        return source
+    if split is None:
+        return source
+    part = in_split(source, split)
+    if (kept := stored_channels(part)) and kept.split != stored.split:
+        report_part(kept)
+    return part
 
-    Stored channels give each sample once, in order, so there may be fewer.
+
+def held_out_problems(
+    source: ProblemSource, count: int, seed: int = 0, split: str | None = None
+) -> Iterator[Problem]:
+    """`count` problems of the fixed "test" (default) or "validation" set of `source`.
+
+    A smaller `count` takes a part of a larger one. Stored channels give each sample of that split
+    once, in order, so there may be fewer. They also have the splits "train" and "all". Without
+    `split`, a scenario that was made with one keeps it.
     """
     require_count("instances", count)
     rng = held_out_rng(split, seed)
-    if distinct_problems(source) is None:
+    source = held_out_part(source, split)
+    stored = stored_channels(source)
+    if stored is None:
         stream = ProblemStream(source, rng)
         return (stream.take(1).problem(0) for _ in range(count))
     assert isinstance(source, Scenario)
-    assert isinstance(source.channel_model, StoredChannels)
-    samples = source.channel_model.channels[:count]
-    return (source.pose(rng, Drop(sample[None])).problem(0) for sample in samples)
+    is_pool, offered = distinct_problems(source) is None, len(stored.channels)
+    if split != "validation":  # training sets its size, and repeats it at every checkpoint
+        _warn_of_unmet_settings(source, stored, count, seed, is_pool)
+    clusters = SampleClusters(stored)
+    if is_pool:
+        return _from_pool(_PoolDraws(source, stored), rng, count, clusters)
+    samples = range(min(count, offered)) if stored.grid.rule == 1 else clusters.spread(count)
+    return (
+        StoredProblem(source.pose(rng, Drop(stored.channels[[i]])).problem(0), clusters, i)
+        for i in map(int, samples)
+    )
+
+
+def _warn_of_unmet_settings(
+    scenario: Scenario, stored: StoredChannels, count: int, seed: int, is_pool: bool
+) -> None:
+    offered = len(stored.channels)
+    if count < offered:
+        warn_of_unscored(f"{'at most ' * is_pool}{count}", offered, "raise instances")
+    elif count > offered and not is_pool:
+        warnings.warn(f"{count} instances were asked for, but there are {offered}", stacklevel=3)
+    if seed and not (is_pool or scenario.bits_choices or scenario.error_prob_choices):
+        warnings.warn("the seed has no effect on which stored samples are scored", stacklevel=3)
+
+
+class _PoolDraws:
+    """Draws as `scenario` does, and notes the sample of the pool that each problem comes from."""
+
+    def __init__(self, scenario: Scenario, stored: StoredChannels) -> None:
+        self._scenario, self._stored = scenario, stored
+        self.num_users, self.num_antennas = scenario.num_users, scenario.num_antennas
+        self.samples: deque[int] = deque()
+
+    def draw(self, rng: np.random.Generator, count: int) -> ProblemBatch:
+        samples, channels = self._stored.pick(rng, count, self.num_users)
+        self.samples.extend(samples.tolist())
+        return self._scenario.pose(rng, Drop(channels))
+
+
+def _from_pool(
+    draws: _PoolDraws, rng: np.random.Generator, count: int, clusters: SampleClusters
+) -> Iterator[Problem]:
+    stream = ProblemStream(draws, rng)
+    for _ in range(count):
+        yield StoredProblem(stream.take(1).problem(0), clusters, draws.samples.popleft())

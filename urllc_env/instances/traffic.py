@@ -1,16 +1,29 @@
 """Episodes over time: packet arrivals and fading, drawn whole so that no action can sway them."""
 
+import warnings
+from collections.abc import Hashable, Sequence
 from dataclasses import asdict, dataclass, fields
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from urllc_env.arrays import Bools, Complexes, Floats, Ints, as_floats, per_user, require_count
-from urllc_env.instances.scenario import PerUser, Scenario
-from urllc_env.instances.stored import StoredChannels
-from urllc_env.instances.streams import ProblemSource
+from urllc_env.arrays import (
+    Bools,
+    Complexes,
+    Floats,
+    Ints,
+    as_floats,
+    as_positive,
+    per_user,
+    require_count,
+)
+from urllc_env.instances.clusters import SampleClusters
+from urllc_env.instances.fading import fading_of
+from urllc_env.instances.report import warn_of_unscored
+from urllc_env.instances.scenario import PerUser
+from urllc_env.instances.streams import ProblemSource, stored_channels
 from urllc_env.names import require_known
-from urllc_env.physics.channels import gauss_markov, jakes_correlation
+from urllc_env.physics.channels import jakes_correlation
 from urllc_env.physics.problem import ProblemBatch
 
 _DEFAULT_CORRELATION = 0.9
@@ -49,6 +62,9 @@ class Traffic:
     """In slots. 200 unless given, or fewer if stored channels run out."""
 
     def __post_init__(self) -> None:
+        for name in ("burst_length", "correlation", "speed", "carrier", "slot_length"):
+            if np.ndim(getattr(self, name)):
+                raise ValueError(f"{name} must be one value, got {getattr(self, name)!r}")
         for kind in np.ravel(self.arrivals).tolist():
             require_known("arrivals", kind, _PROCESSES)
         for deadline in np.ravel(self.deadline).tolist():
@@ -62,8 +78,14 @@ class Traffic:
             raise ValueError(f"burst_length must be at least 1, got {self.burst_length}")
         if self.correlation is not None and self.speed is not None:
             raise ValueError("give correlation or speed, not both")
-        if not abs(self.fading_correlation) <= 1:
+        if not abs(as_floats("correlation", self.fading_correlation)) <= 1:
             raise ValueError(f"correlation must lie in [-1, 1], got {self.correlation}")
+        needs = {} if self.speed is not None else {"carrier": "a speed", "slot_length": "a speed"}
+        if "bursty" not in np.ravel(self.arrivals):
+            needs["burst_length"] = "bursty arrivals"
+        for name, need in needs.items():
+            if as_positive(name, getattr(self, name)) != getattr(Traffic, name):
+                warnings.warn(f"{name} has no effect without {need}", stacklevel=1)
 
     @property
     def fading_correlation(self) -> float:
@@ -99,10 +121,11 @@ class EpisodeSource:
                 f"bursts of {traffic.burst_length:g} slots allow an arrival_rate of at most "
                 f"{busiest:.3g}"
             )
-        model = source.channel_model if isinstance(source, Scenario) else None
-        self._stored = model if isinstance(model, StoredChannels) else None
+        self._stored = stored_channels(source)
         self.length = traffic.episode_length or _DEFAULT_LENGTH
-        if self._stored is not None:
+        if self._stored is None:
+            self._fading = fading_of(source)
+        else:
             samples = len(self._stored.channels)
             if (traffic.episode_length or 0) > samples:
                 raise ValueError(f"episode_length {self.length} exceeds the {samples} samples")
@@ -116,12 +139,8 @@ class EpisodeSource:
         if self._stored is not None:
             replayed = self._stored.replay(rng, self.length, self.source.num_users, index)
             channels = np.concatenate([replayed, replayed[-1:]])
-        elif problem.path_gains is None:
-            raise ValueError("fading over time needs a channel model whose Drop has path_gains")
         else:
-            correlation = self.traffic.fading_correlation
-            first, gains = problem.channels[0], problem.path_gains[0]
-            channels = gauss_markov(rng, first, gains, correlation, slots)
+            channels = self._fading(rng, problem, self.traffic.fading_correlation, slots)
         # One draw serves every process and rate, so that loads are compared on the same channels.
         uniforms = rng.random((slots, self.source.num_users))
         arrivals = np.empty(uniforms.shape, np.bool_)
@@ -131,6 +150,25 @@ class EpisodeSource:
                 uniforms[:, users], self._rates[users], self.traffic.burst_length
             )
         return Episode(problem, channels, arrivals)
+
+    def clusters(self, episodes: int, *, is_quiet: bool = False) -> Sequence[Hashable]:
+        """A label for each `index` of `draw`, shared by episodes on the same stored drop.
+
+        Unless `is_quiet`, warns of stored samples that are left out, or alike.
+        """
+        if self._stored is None:
+            return range(episodes)
+        offered = len(self._stored.channels)
+        scored = min(episodes, offered // self.length) * self.length
+        if scored < offered and not is_quiet:
+            has_room = offered - scored >= self.length
+            advice = "raise episodes" if has_room else "choose an episode_length that divides them"
+            warn_of_unscored(str(scored), offered, advice)
+        runs = SampleClusters(self._stored)
+        if runs.guess and not is_quiet:
+            warnings.warn(runs.guess, stacklevel=3)
+        stretches = (self._stored.stretch(self.length, index) for index in range(episodes))
+        return [runs.label(stretch[self.length // 2]) for stretch in stretches]
 
 
 def _bernoulli(uniforms: Floats, rates: Floats, burst_length: float) -> Bools:
