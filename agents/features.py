@@ -22,7 +22,19 @@ class Users(NamedTuple):
     live: Tensor  # (B, K) the users that matter; the others are left out
 
 
-def read_users(env: str, observation: Tensors) -> Users:
+class Features(NamedTuple):
+    """What an environment adds to the features that all share."""
+
+    extra_count: int
+    extras: Callable[[Tensors, Tensor], tuple[list[Tensor], Tensor]]
+    """From the observation and the users' SNR levels: (B, K) features, and who is live."""
+
+    @property
+    def size(self) -> int:
+        return _BASIC_FEATURES + self.extra_count
+
+
+def read_users(features: Features, observation: Tensors) -> Users:
     target_levels = observation["sinr_targets"]
     parts = observation["channels"].reshape(*target_levels.shape, -1, 2)
     levels = torch.linalg.vector_norm(parts, dim=(2, 3))
@@ -32,12 +44,8 @@ def read_users(env: str, observation: Tensors) -> Users:
     log_needs = (_log_ratio(target_levels) - _log_ratio(levels)).clamp(-10, 2)
     basic = [log_needs / 2 + 1, log_needs.exp().clamp(max=2), targets.log() / 2]
     basic.append(targets / (1 + targets))
-    more, live = _EXTRAS[env][1](observation, levels)
+    more, live = features.extras(observation, levels)
     return Users(directions, targets, log_needs, torch.stack(basic + more, dim=-1), live)
-
-
-def feature_count(env: str) -> int:
-    return _BASIC_FEATURES + _EXTRAS[env][0]
 
 
 def _log_ratio(levels: Tensor) -> Tensor:
@@ -68,8 +76,6 @@ def _traffic_extras(observation: Tensors, levels: Tensor) -> tuple[list[Tensor],
     return [*slots, waiting, urgency, fading, 2 * missed], levels > 0
 
 
-_EXTRAS: dict[str, tuple[int, Callable[[Tensors, Tensor], tuple[list[Tensor], Tensor]]]] = {
-    "mask": (0, _mask_extras),
-    "sequential": (5, _sequential_extras),
-    "traffic": (_QUEUE_SLOTS + 4, _traffic_extras),
-}
+MASK = Features(0, _mask_extras)
+SEQUENTIAL = Features(5, _sequential_extras)
+TRAFFIC = Features(_QUEUE_SLOTS + 4, _traffic_extras)

@@ -5,10 +5,13 @@ It whitens the channels by that guess, and passes messages along the correlation
 It sees channels only through inner products, so phases and array rotations change nothing.
 """
 
+from pkgutil import resolve_name
+
 import torch
 from torch import Tensor, nn
 
-from agents.features import Tensors, Users, feature_count, read_users
+from agents.environments import environment
+from agents.features import Features, Tensors, Users, read_users
 
 LEFT_OUT = -30.0
 """The score of a user who is not live."""
@@ -61,15 +64,20 @@ class UserNetwork(nn.Module):
     def __init__(self, env: str, width: int, rounds: int) -> None:
         super().__init__()
         self.env, self.width = env, width
-        self.embed = nn.Linear(feature_count(env), width)
+        self.features: Features = resolve_name(environment(env).features)
+        self.embed = nn.Linear(self.features.size, width)
         self.rounds = nn.ModuleList(Round(width) for _ in range(rounds))
         self.score = nn.Linear(width, 1)
         self.worth = nn.Sequential(nn.Linear(width, width), nn.ReLU())
         self.value = nn.Sequential(nn.Linear(2 * width, width), nn.ReLU(), nn.Linear(width, 1))
         nn.init.normal_(self.score.weight, std=0.01)
 
+    def start_at(self, logit: float) -> None:
+        """Centre an untrained network's scores on `logit`."""
+        nn.init.constant_(self.score.bias, logit / 3)
+
     def forward(self, observation: Tensors) -> tuple[Tensor, Tensor]:
-        users = read_users(self.env, observation)
+        users = read_users(self.features, observation)
         if users.live.numel() <= _USERS_PER_CHUNK:
             return self._run(users)
         # Problems with as many live users go together, so that little work is spent on padding.

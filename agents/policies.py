@@ -11,17 +11,19 @@ from stable_baselines3.common.torch_layers import BaseFeaturesExtractor, MlpExtr
 from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor, nn
 
+from agents.environments import environment_showing
 from agents.features import Tensors
 from agents.network import UserNetwork
 from urllc_env.feasibility.growth import subset_members
 
+# With more users per antenna than this, hardly any mask of coin flips can be served.
+_CROWDED = 3
+
 
 def env_kind(observation_space: spaces.Space[Any]) -> str:
-    """Which of the three environments has this observation space."""
-    if not isinstance(observation_space, spaces.Dict) or "channels" not in observation_space.spaces:
-        raise ValueError("the observations are not those of a urllc-env environment")
-    keys = observation_space.spaces
-    return "traffic" if "queue" in keys else "sequential" if "selected" in keys else "mask"
+    """The name of the environment that has this observation space."""
+    keys = observation_space.spaces if isinstance(observation_space, spaces.Dict) else ()
+    return environment_showing(keys).name
 
 
 def user_weights(scores: Tensor) -> Tensor:
@@ -82,8 +84,19 @@ class _Equivariant(BasePolicy):
         self.mlp_extractor = MlpExtractor(self.features_dim, [], nn.Identity, self.device)
         self.action_net: nn.Module = _SetLogits(num_users) if over_sets else _UserLogits()
         self.value_net: nn.Module = _ValueHead()
+        if isinstance(actions, spaces.MultiBinary):
+            self._start_sparse(num_users)
         options = {"lr": lr_schedule(1), **self.optimizer_kwargs}
         self.optimizer = self.optimizer_class(self.parameters(), **options)
+
+    def _start_sparse(self, num_users: int) -> None:
+        """In a crowd, begin with masks of Nt/2 users, or there is no reward to learn from."""
+        observations: Any = self.observation_space
+        num_antennas = observations["channels"].shape[0] // (2 * num_users)
+        if num_users > _CROWDED * num_antennas:
+            assert isinstance(self.features_extractor, NetworkExtractor)
+            odds = num_antennas / (2 * num_users - num_antennas)
+            self.features_extractor.network.start_at(float(np.log(odds)))
 
 
 class EquivariantPolicy(_Equivariant, ActorCriticPolicy):  # type: ignore[misc]

@@ -5,7 +5,10 @@ whole agent at every instant.
 """
 
 import hashlib
+import json
+import re
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +18,7 @@ from torch import Tensor
 from agents.scorers import Scorer, build_scorer
 from urllc_env.storage import atomic_file, read_document, software_versions, write_document
 
-AGENT_FILE = "agent.json"
+AGENT_FILE, RUN_FILE = "agent.json", "run.json"
 _FORMAT, _VERSION = "urllc-agent", 1
 
 
@@ -53,7 +56,20 @@ def read_scorer(folder: Path) -> Scorer:
         scorer.module.load_state_dict(read_tensors(folder, manifest["files"]["weights"]))
     except (KeyError, TypeError, RuntimeError) as error:
         raise ValueError(f"{folder / AGENT_FILE} does not describe its weights: {error}") from error
+    scorer.infeasible = _trained_rule(folder, manifest.get("training", {}))
     return scorer
+
+
+def _trained_rule(folder: Path, training: Mapping[str, Any]) -> str:
+    """An agent that does not state its `infeasible` has it in its run's record or its command."""
+    if "infeasible" in training:
+        return str(training["infeasible"])
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        run = json.loads((folder.resolve().parent / RUN_FILE).read_bytes())
+        if training["commands"][0] == run["commands"][0]:
+            return str(run["config"]["infeasible"])
+    flag = re.search(r"--infeasible[ =](\w+)", " ".join(training.get("commands", ())))
+    return flag[1] if flag else "zero"
 
 
 def read_tensors(folder: Path, name: str) -> dict[str, Tensor]:

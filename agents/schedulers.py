@@ -1,15 +1,18 @@
 """Trained networks as schedulers. Decisions are deterministic."""
 
 import hashlib
+import warnings
+from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from pkgutil import resolve_name
 
 import numpy as np
 import torch
 
+from agents.environments import environment
 from agents.policies import user_weights
-from agents.scorers import EquivariantScorer, Scorer
+from agents.scorers import Scorer
 from baselines.over_time import heaviest_sets
 from urllc_env.arrays import Bools
 from urllc_env.envs.encoding import encode_problems
@@ -22,26 +25,57 @@ from urllc_env.physics.problem import Problem, ProblemBatch
 from urllc_env.physics.schedule import Schedule
 
 
-@dataclass(frozen=True)
-class Agent:
-    """Adds users in the policy's order where they fit, or with `raw` takes its mask as it is."""
+class Learned:
+    """A scorer, and the way in which its scores become a set of users."""
 
-    scorer: Scorer
-    raw: bool = False
-    repair: bool = False
+    has_raw_form = False
 
-    def __post_init__(self) -> None:
-        if self.raw and self.scorer.env != "mask":
+    def __init__(self, scorer: Scorer, raw: bool = False, *, infeasible: str | None = None) -> None:
+        self.scorer, self.raw = scorer, raw
+        self._rule = InfeasibleRule(infeasible or scorer.infeasible or "zero", 0.0)
+        if self.names_masks and infeasible is None and scorer.infeasible is None:
+            warnings.warn(
+                "an archive does not record what became of infeasible masks, so they serve "
+                "nobody; if it was trained with infeasible='repair', give --infeasible repair",
+                stacklevel=2,
+            )
+        if infeasible is not None and not self.names_masks:
+            warnings.warn(
+                f"infeasible={infeasible!r} has no effect on a {scorer.env} agent that only "
+                "names sets that fit",
+                stacklevel=2,
+            )
+        if raw and not self.names_masks and scorer.masked:
             raise ValueError(
-                f"only a mask agent has a raw form; this one was trained on {self.scorer.env!r}"
+                f"only a mask agent has a raw form; this one was trained on {scorer.env!r}"
             )
 
-    def __call__(self, problem: Problem) -> Schedule:
-        return self.batch([problem])[0]
+    @property
+    def names_masks(self) -> bool:
+        """Whether it takes the policy's own mask, which may be infeasible."""
+        return False
 
     def fingerprint(self) -> str:
         """16 hex digits that change with the weights, and with how they are used."""
-        return _fingerprint(self.scorer, self.repair)
+        digest = hashlib.sha256(self._manner().encode())
+        for array in self.scorer.arrays():
+            digest.update(array.tobytes())
+        return digest.hexdigest()[:16]
+
+    def _manner(self) -> str:
+        return "repair" if self.names_masks and self._rule.mode == "repair" else ""
+
+    def _as_trained(self, problems: ProblemBatch, masks: Bools) -> Bools:
+        if self._rule.mode != "repair":
+            return masks
+        return self._rule.serve(problems, masks, "duality")[0].served
+
+
+class Agent(Learned, ABC):
+    """A one-slot scheduler."""
+
+    def __call__(self, problem: Problem) -> Schedule:
+        return self.batch([problem])[0]
 
     def batch(self, problems: Sequence[Problem]) -> list[Schedule]:
         """Decide many problems at once. They may differ in size and budget."""
@@ -56,70 +90,93 @@ class Agent:
 
     def choose(self, problems: ProblemBatch) -> Bools:
         """(B, K) masks, not yet verified."""
-        if self.scorer.env == "sequential":
-            return self._one_by_one(problems)
+        self.scorer.restart(np.ones(len(problems), np.bool_))
+        return self._play(problems)
+
+    @abstractmethod
+    def _play(self, problems: ProblemBatch) -> Bools: ...
+
+
+class MaskAgent(Agent):
+    """Adds users in the policy's order where they fit. `raw` or `infeasible` takes its mask."""
+
+    has_raw_form = True
+
+    def __init__(self, scorer: Scorer, raw: bool = False, *, infeasible: str | None = None) -> None:
+        self._ordered = not raw and infeasible is None
+        self._asked_raw = raw
+        super().__init__(scorer, not self._ordered, infeasible=infeasible)
+
+    @property
+    def names_masks(self) -> bool:
+        return not self._ordered
+
+    def _manner(self) -> str:
+        return super()._manner() + "raw" * (self.raw != self._asked_raw)
+
+    def _play(self, problems: ProblemBatch) -> Bools:
         scores = self.scorer(encode_problems(problems))
         if self.raw:
-            return _repaired(problems, scores > 0) if self.repair else scores > 0
+            return self._as_trained(problems, scores > 0)
         orders = np.argsort(-scores, axis=1, kind="stable")
         rows = zip(problems.channels, problems.sinr_targets, orders, strict=True)
         return np.array(
             [fill_in_order(h, gamma, problems.power, order) for h, gamma, order in rows]
         )
 
-    def _one_by_one(self, problems: ProblemBatch) -> Bools:
+
+class SequentialAgent(Agent):
+    """Adds the policy's favourite user until nobody fits.
+
+    One trained without action masks stops, as in the environment, at a user who does not fit.
+    """
+
+    def _manner(self) -> str:
+        return "" if self.scorer.masked else "unmasked"
+
+    def _play(self, problems: ProblemBatch) -> Bools:
+        scorer = self.scorer
         selected = np.zeros(problems.sinr_targets.shape, np.bool_)
         fits = ~selected
         while True:
             shares, fits = look_ahead(problems, selected, fits)
             options = fits.sum(axis=1)
-            selected |= fits & (options == 1)[:, None]  # nothing to decide
-            rows = np.flatnonzero(options > 1)
+            if scorer.masked:  # nothing to decide
+                selected |= fits & (options == 1)[:, None]
+            rows = np.flatnonzero(options > scorer.masked)
             if not len(rows):
                 return selected
-            scores = self.scorer(
+            if scorer.remembers:
+                rows = np.arange(len(problems))
+            scores = scorer(
                 encode_progress(problems[rows], selected[rows], shares[rows], fits[rows])
             )
-            selected[rows, np.where(fits[rows], scores, -np.inf).argmax(axis=1)] = True
+            users = (np.where(fits[rows], scores, -np.inf) if scorer.masked else scores).argmax(1)
+            added = fits[rows, users]
+            selected[rows, users] |= added
+            fits[rows] &= added[:, None]
 
 
-@dataclass(frozen=True)
-class TrafficAgent:
+class TrafficAgent(Learned):
     """Weights the users for the decoder that max-weight uses.
 
-    A user's own Stable-Baselines3 policy has no weights, and its mask is taken as it is.
+    A user's own Stable-Baselines3 policy has no weights, and its mask is taken. One with a memory
+    must see every slot in order, and starts afresh in each row where an episode does.
     """
 
-    scorer: Scorer
-    repair: bool = False
-
-    def fingerprint(self) -> str:
-        """As `Agent.fingerprint`."""
-        return _fingerprint(self.scorer, self.repair)
+    @property
+    def names_masks(self) -> bool:
+        return not self.scorer.weighs_users
 
     def select(self, state: TrafficState) -> Bools:
+        # After any slot, each user has either been served or waited.
+        self.scorer.restart((state.delivered + state.waited).sum(axis=1) == 0)
         scores = self.scorer(encode_traffic(state))
-        if not isinstance(self.scorer, EquivariantScorer):
-            masks = (scores > 0) & (state.backlog > 0)
-            return _repaired(state.problems, masks) if self.repair else masks
+        if self.names_masks:
+            return self._as_trained(state.problems, (scores > 0) & (state.backlog > 0))
         return heaviest_sets(state, user_weights(torch.from_numpy(scores)).numpy())
 
 
-def scheduler_of(
-    scorer: Scorer, raw: bool = False, infeasible: str | None = None
-) -> Agent | TrafficAgent:
-    repair = infeasible is not None and InfeasibleRule(infeasible, 0.0).mode == "repair"
-    if scorer.env == "traffic" and not raw:
-        return TrafficAgent(scorer, repair)
-    return Agent(scorer, raw or (infeasible is not None and scorer.env == "mask"), repair)
-
-
-def _repaired(problems: ProblemBatch, masks: Bools) -> Bools:
-    return InfeasibleRule("repair", 0.0).serve(problems, masks, "duality")[0].served
-
-
-def _fingerprint(scorer: Scorer, repair: bool) -> str:
-    digest = hashlib.sha256(b"repair" * repair)
-    for tensor in scorer.module.state_dict().values():
-        digest.update(tensor.numpy().tobytes())
-    return digest.hexdigest()[:16]
+def scheduler_of(scorer: Scorer, raw: bool = False, infeasible: str | None = None) -> Learned:
+    kind: type[Learned] = resolve_name(environment(scorer.env).scheduler)
+    return kind(scorer, raw, infeasible=infeasible)

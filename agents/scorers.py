@@ -7,36 +7,61 @@ from typing import Any
 
 import numpy as np
 import torch
-from stable_baselines3.common.policies import BasePolicy
+from numpy.typing import NDArray
 from torch import Tensor, nn
 
+from agents.environments import environment
 from agents.features import Tensors, read_users
 from agents.inference import CompiledNetwork
 from agents.network import UserNetwork
 from agents.policies import NetworkExtractor, env_kind
-from urllc_env.arrays import Floats, Observation
+from urllc_env.arrays import Bools, Floats, Observation
 
 
 class Scorer(ABC):
-    """`env` is the kind of environment whose observations it reads."""
+    """`env` names the environment whose observations it reads."""
 
     env: str
     module: nn.Module
     sizes: dict[str, int] | None = None
     """The length of each observation, for networks that are tied to one size."""
+    infeasible: str | None = "zero"
+    """The rule for infeasible masks that it was trained under, where that is known."""
+    masked = True
+    """Where it adds users one by one, it was trained to choose only among those who fit."""
+    remembers = False
+    """Its scores depend on earlier calls, which must hold the same episodes in the same rows."""
+    weighs_users = False
+    """Over time, its scores are weights for the set decoder and not a mask."""
 
     def __call__(self, observation: Observation) -> Floats:
         """(B, K) logits."""
-        if self.sizes is not None and self.sizes != {k: v.shape[1] for k, v in observation.items()}:
-            users = self.sizes["sinr_targets"]
-            raise ValueError(
-                f"this agent only takes the size that it was trained on, {users} users and "
-                f"{self.sizes['channels'] // (2 * users)} antennas"
-            )
+        self._require_size(observation)
         device = next(self.module.parameters()).device
-        tensors = {key: torch.as_tensor(value, device=device) for key, value in observation.items()}
+        shown = self._shown(observation)
+        tensors = {key: torch.as_tensor(value, device=device) for key, value in shown.items()}
         with torch.inference_mode():
             return self._logits(tensors).cpu().numpy().astype(np.float64)
+
+    def restart(self, starts: Bools) -> None:  # noqa: B027
+        """Hear which of the next call's rows (B,) begin an episode."""
+
+    def arrays(self) -> list[NDArray[Any]]:
+        """All numbers that the scores depend on."""
+        return [tensor.cpu().numpy() for tensor in self.module.state_dict().values()]
+
+    def _require_size(self, observation: Observation) -> None:
+        given = {key: value.shape[1] for key, value in observation.items()}
+        if self.sizes is None or self.sizes == given:
+            return
+        users, channels = self.sizes["sinr_targets"], self.sizes["channels"]
+        size = f"{users} users and {channels // (2 * users)} antennas"
+        if (users, channels) == (given["sinr_targets"], given["channels"]):
+            size += f" with another {environment(self.env).depth_option}"
+        raise ValueError(f"this agent only takes the size that it was trained on, {size}")
+
+    def _shown(self, observation: Observation) -> Observation:
+        return observation
 
     @abstractmethod
     def _logits(self, observation: Tensors) -> Tensor: ...
@@ -48,6 +73,7 @@ class Scorer(ABC):
 
 class EquivariantScorer(Scorer):
     module: UserNetwork
+    weighs_users = True
 
     def __init__(self, network: UserNetwork) -> None:
         self.env, self.module = network.env, network
@@ -58,7 +84,8 @@ class EquivariantScorer(Scorer):
 
     def _logits(self, observation: Tensors) -> Tensor:
         if observation["sinr_targets"].is_cpu:
-            return torch.from_numpy(self._compiled.scores(read_users(self.env, observation)))
+            users = read_users(self.module.features, observation)
+            return torch.from_numpy(self._compiled.scores(users))
         scores: Tensor = self.module(observation)[0]
         return scores
 
@@ -86,26 +113,13 @@ class MlpScorer(Scorer):
         return {"architecture": "mlp", "env": self.env, "inputs": inputs, "widths": widths}
 
 
-class PolicyScorer(Scorer):
-    """Any Stable-Baselines3 actor-critic policy with one logit per user."""
-
-    def __init__(self, policy: BasePolicy) -> None:
-        self.env, self.module = env_kind(policy.observation_space), policy
-        self.sizes = _observation_sizes(policy)
-        policy.set_training_mode(False)
-
-    def _logits(self, observation: Tensors) -> Tensor:
-        policy: Any = self.module
-        logits: Tensor = policy.get_distribution(observation).distribution.logits
-        return logits
-
-
 def scorer_of(policy: Any) -> Scorer:
     """The storable scorer of a policy that `train` built. It shares the policy's weights."""
     if isinstance(policy.features_extractor, NetworkExtractor):
         return EquivariantScorer(policy.features_extractor.network)
     layers = nn.Sequential(*policy.mlp_extractor.policy_net, policy.action_net)
-    return MlpScorer(env_kind(policy.observation_space), _observation_sizes(policy), layers)
+    observations = policy.observation_space
+    return MlpScorer(env_kind(observations), sizes_of(observations), layers)
 
 
 def build_scorer(description: dict[str, Any]) -> Scorer:
@@ -119,5 +133,6 @@ def build_scorer(description: dict[str, Any]) -> Scorer:
     return MlpScorer(description["env"], sizes, nn.Sequential(*layers[:-1]))
 
 
-def _observation_sizes(policy: Any) -> dict[str, int]:
-    return {key: space.shape[0] for key, space in policy.observation_space.spaces.items()}
+def sizes_of(observations: Any) -> dict[str, int]:
+    """The length of each entry of a `Dict` space."""
+    return {key: space.shape[0] for key, space in observations.spaces.items()}

@@ -19,7 +19,10 @@ import tyro
 _STYLE = (tyro.conf.OmitArgPrefixes, tyro.conf.FlagCreatePairsOff, tyro.conf.DisallowNone)
 _POSITIONAL = get_args(tyro.conf.Positional[str])[1]
 _METAVARS = {bool: "", int: "N", float: "X", Path: "PATH"}
-_WORDS = {"dask": "ADDRESS", "init": "PATH", "references": "NAME,...", "seeds": "N,..."}
+_WORDS = {
+    "dask": "ADDRESS", "grid": "FIELD=X,...", "init": "PATH", "methods": "NAME,...",
+    "references": "NAME,...", "seeds": "N,...", "users": "N,...",
+}  # fmt: skip
 
 
 class UsageError(ValueError):
@@ -37,6 +40,8 @@ class Flag:
     """`dataclasses.MISSING` where the flag is required."""
     group: type
     """The dataclass of the command, or of the group of options that holds the flag."""
+    help: str | None
+    """In place of the docstring."""
 
     @property
     def label(self) -> str:
@@ -46,7 +51,7 @@ class Flag:
     def text(self) -> str:
         """The field's docstring, on one line."""
         found = (_field_docstrings(base).get(self.name) for base in self.group.__mro__[:-1])
-        return " ".join(next(filter(None, found), "").split())
+        return self.help or " ".join(next(filter(None, found), "").split())
 
 
 def spelled(name: str) -> str:
@@ -76,7 +81,24 @@ def flags_of(group: type) -> Iterator[Flag]:
             metavar=field.name.upper() if positional else metavars[0],
             default=field.default if field.default_factory is MISSING else field.default_factory(),
             group=group,
+            help=next((mark.help for mark in marks if getattr(mark, "help", None)), None),
         )
+
+
+def typed_fields(command: type, words: list[str]) -> set[str]:
+    """The fields whose flags stand in `words`, even with their default values."""
+    typed = set(map(_flag_in, words))
+    return {flag.name for flag in flags_of(command) if typed.intersection(flag.spellings)}
+
+
+def overridden(command: type, words: list[str]) -> list[str]:
+    """The flags that are given more than once, though only their last value counts."""
+    typed = [_flag_in(word) for word in words]
+    return [
+        " or ".join(flag.spellings)
+        for flag in flags_of(command)
+        if flag.metavar and flag.default != () and sum(map(typed.count, flag.spellings)) > 1
+    ]
 
 
 def parse_flags(command: type, words: list[str], prog: str) -> Any:
@@ -96,7 +118,7 @@ def _cause(flags: list[Flag], words: list[str], box: str) -> str:
     """tyro complains in a box: a title, the cause, and further paragraphs below rules."""
     known = [spelling for flag in flags for spelling in flag.spellings]
     for word in words:
-        name = word.partition("=")[0].replace("_", "-")
+        name = _flag_in(word)
         if re.match(r"--\w", word) and name not in known:
             hints = [f" Did you mean {near}?" for near in get_close_matches(name, known, n=1)]
             return f"unknown flag {name}.{''.join(hints)}"
@@ -105,6 +127,10 @@ def _cause(flags: list[Flag], words: list[str], box: str) -> str:
         return "give " + " and ".join(flag.label for flag in flags if flag.default is MISSING)
     paragraphs = re.split(r"[-─]{4,}", " ".join(line.strip("│ ") for line in lines))
     return next(filter(None, map(str.strip, paragraphs)), "cannot read these arguments")
+
+
+def _flag_in(word: str) -> str:
+    return word.partition("=")[0].replace("_", "-")
 
 
 @cache

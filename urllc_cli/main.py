@@ -15,9 +15,9 @@ from urllc_cli.commands.reproduce import Reproduce
 from urllc_cli.commands.solve import Solve
 from urllc_cli.commands.sweep import Sweep
 from urllc_cli.commands.train import Train
-from urllc_cli.flags import UsageError, parse_flags
+from urllc_cli.flags import UsageError, overridden, parse_flags, typed_fields
 from urllc_cli.help import command_help, entry
-from urllc_cli.notices import said_once
+from urllc_cli.notices import said_once, warn
 from urllc_cli.output.console import say
 from urllc_env.names import require_known
 
@@ -81,8 +81,10 @@ def _run(words: list[str]) -> None:
         print(command_help(COMMANDS[name], f"urllc {name}", EXAMPLES[name]))
         return
     command = parse(words)
+    for flag in overridden(COMMANDS[name], words):
+        warn(f"{flag} is given more than once, and only the last counts")
     if isinstance(command, Train):
-        command.run(shlex.join(["urllc", *words]))
+        command.run(shlex.join(["urllc", *words]), typed_fields(Train, words))
     else:
         command.run()
 

@@ -19,15 +19,20 @@ _listener: ContextVar[Callable[[str], None]] = ContextVar("listener", default=sa
 
 class _Relay(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        _listener.get()(record.getMessage())
+        tell(record.getMessage())
 
 
 _RELAY = _Relay(logging.WARNING)
 
 
+def tell(line: str) -> None:
+    """Say a line, unless this command has said it."""
+    _listener.get()(line)
+
+
 def warn(message: object, *_: object, **__: object) -> None:
-    """Say a warning, unless this command has said it. Also serves as `warnings.showwarning`."""
-    _listener.get()("warning: " + " ".join(str(message).split()))
+    """Also serves as `warnings.showwarning`."""
+    tell("warning: " + " ".join(str(message).split()))
 
 
 @contextmanager
@@ -58,7 +63,7 @@ def run_jobs(
     """The library's `run_jobs`, with what each job warns of said by the calling process."""
     for answer, lines in parallel.run_jobs(partial(_overheard, work), jobs, workers, dask_address):
         for line in lines:
-            _listener.get()(line)
+            tell(line)
         yield answer
 
 

@@ -1,16 +1,14 @@
 """Groups of options that several commands share. One left at None keeps the scenario's value."""
 
-from dataclasses import dataclass, field, fields, is_dataclass
-from typing import Annotated, Any
+from dataclasses import dataclass, field, make_dataclass
+from typing import TYPE_CHECKING, Annotated
 
 import tyro
 
-Values = Annotated[str | None, tyro.conf.arg(metavar="X,...")]
-File = Annotated[str | None, tyro.conf.arg(metavar="FILE")]
-_LISTS = (
-    "bits", "blocklength", "error_prob", "bits_choices", "error_prob_choices", "arrivals",
-    "arrival_rate", "deadline",
-)  # fmt: skip
+from urllc_cli.environments.table import ENVIRONMENTS
+from urllc_cli.values import File, Values, given, parse_values
+
+__all__ = ["Cell", "Link", "Reading", "World", "given", "parse_values"]
 
 
 @dataclass(frozen=True)
@@ -84,28 +82,19 @@ class Cell:
     """Draw each user's error probability from these."""
 
 
-@dataclass(frozen=True)
-class OverTime:
-    """Traffic, with --env traffic."""
-
-    arrivals: Annotated[str | None, tyro.conf.arg(metavar="NAME,...")] = None
-    """bernoulli, periodic or bursty: one, or one per user. (default: bernoulli)"""
-    arrival_rate: Values = None
-    """Mean packets per slot and user: one value, or one per user. (default: 0.35)"""
-    deadline: Values = None
-    """Slots in which a packet may be sent, likewise. (default: 4)"""
-    burst_length: float | None = None
-    """Mean slots in a burst of bursty arrivals. (default: 4)"""
-    correlation: float | None = None
-    """Of the fading between neighbouring slots. (default: 0.9)"""
-    speed: float | None = None
-    """The users' speed in m/s, in place of --correlation."""
-    carrier: float | None = None
-    """In Hz, with --speed. (default: 3.5e9)"""
-    slot_length: float | None = None
-    """In seconds, with --speed. (default: 1e-3)"""
-    episode_length: int | None = None
-    """In slots. (default: 200)"""
+if TYPE_CHECKING:
+    OwnOptions = object
+else:
+    OwnOptions = make_dataclass(
+        "OwnOptions",
+        [
+            (name, env.options, field(default_factory=env.options))
+            for name, env in ENVIRONMENTS.items()
+            if env.options
+        ],
+        namespace={"__module__": __name__},
+        frozen=True,
+    )
 
 
 @dataclass(frozen=True)
@@ -115,33 +104,5 @@ class World:
     link: Link = field(default_factory=Link)
     cell: Cell = field(default_factory=Cell)
     reading: Reading = field(default_factory=Reading)
-    traffic: OverTime = field(default_factory=OverTime)
-
-
-def given(*groups: Any) -> dict[str, Any]:
-    """The options that were set, as keyword arguments of `gym.make`."""
-    options: dict[str, Any] = {}
-    for group in groups:
-        for name, value in ((f.name, getattr(group, f.name)) for f in fields(group)):
-            if is_dataclass(value):
-                options |= given(value)
-            elif name in _LISTS and value is not None:
-                values = parse_values(value)
-                options[name] = values if len(values) != 1 or "choices" in name else values[0]
-            elif value is not None and value is not False:
-                options[name] = value
-    return options
-
-
-def parse_values(text: str) -> list[Any]:
-    """Comma-separated whole numbers, other numbers and words."""
-    return [_parse_value(word.strip()) for word in text.split(",")]
-
-
-def _parse_value(word: str) -> int | float | str:
-    for kind in (int, float):
-        try:
-            return kind(word)
-        except ValueError:
-            continue
-    return word
+    own: OwnOptions = field(default_factory=OwnOptions)
+    """Each environment's own group."""

@@ -1,36 +1,35 @@
 """The settings of a training run. They are also the options of `urllc train`."""
 
+import warnings
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
+from agents.environments import ENVIRONMENTS, environment
 from urllc_env.arrays import as_positive, require_count
-from urllc_env.envs.registration import ENV_IDS
-from urllc_env.feasibility.checkers import CHECKERS
+from urllc_env.feasibility.checkers import Check
 from urllc_env.names import require_known
 
-_ONE_SLOT_REFERENCES = "optimal,exhaustive,sca-tuned,greedy"
-_PRESETS: dict[str, dict[str, Any]] = {
-    "mask": {
-        "algo": "ppo", "steps": 300_000, "num_envs": 1024, "rollout": 2, "width": 32, "rounds": 3,
-        "learning_rate": 3e-3, "entropy": 0.05, "boldness": 2.0,
-        "references": _ONE_SLOT_REFERENCES,
-    },
-    "sequential": {
-        "algo": "ppo", "steps": 300_000, "num_envs": 256, "rollout": 16, "width": 48, "rounds": 3,
-        "learning_rate": 1e-3, "entropy": 0.01, "references": _ONE_SLOT_REFERENCES,
-    },
-    "traffic": {
-        "algo": "playout", "steps": 300_000, "num_envs": 256, "rollout": 32, "width": 32,
-        "rounds": 2, "learning_rate": 1e-3, "entropy": 0.005,
-        "references": "max-weight,edf,optimal", "validation_size": 50,
-    },
-}  # fmt: skip
-_BY_ALGORITHM: dict[str, dict[str, Any]] = {
-    "ppo": {},
-    "a2c": {"num_envs": 128, "rollout": 4},
-    "rloo": {"num_envs": 128, "rollout": 1, "width": 48, "boldness": 0.0},
-    "playout": {"rollout": 1, "learning_rate": 3e-3, "entropy": 0.03},
+
+class _Algorithm(NamedTuple):
+    defaults: dict[str, Any]
+    idle: tuple[str, ...]
+    """The settings that it does not read."""
+    takes_reward: bool = True
+
+
+_PPO_ONLY = ("batch_size", "epochs")
+_ALGORITHMS = {
+    "ppo": _Algorithm({}, ()),
+    "a2c": _Algorithm({"num_envs": 128, "rollout": 4}, _PPO_ONLY),
+    "rloo": _Algorithm(
+        {"num_envs": 128, "rollout": 1, "width": 48, "boldness": 0.0}, (*_PPO_ONLY, "rollout")
+    ),
+    "playout": _Algorithm(
+        {"rollout": 1, "learning_rate": 3e-3, "entropy": 0.03}, (*_PPO_ONLY, "rollout"), False
+    ),
 }
+_IDLE_BY_POLICY = {"equivariant": (), "mlp": ("width", "rounds")}
+_SHAPING = ("boldness", "fairness")
 
 
 @dataclass(frozen=True)
@@ -48,8 +47,8 @@ class TrainConfig:
     """Environment steps in all."""
     seed: int = 0
     """Seeds the network and the training problems."""
-    checker: str = "duality"
-    """The feasibility check that scores actions: duality or sca."""
+    checker: str = "sca"
+    """The feasibility check that scores actions: sca, or duality, which is exact and faster."""
     infeasible: str = "zero"
     """On the mask environment, what an infeasible mask earns: zero, penalty or repair."""
     boldness: float | None = None
@@ -85,10 +84,55 @@ class TrainConfig:
     """Problems, or traffic episodes, in the fixed validation set."""
     references: str | None = None
     """Methods drawn as reference lines in TensorBoard, comma-separated."""
+    solver: str | None = None
+    """With the sca check: compiled or cvxpy solves the convex steps. (default: compiled)"""
+
+    def completed(self, num_users: int, *, has_reward: bool = False) -> "TrainConfig":
+        """These settings with every default filled in. Refuses bad ones.
+
+        `has_reward` says that the user gives the reward.
+        """
+        entry = environment(self.env)
+        usable = (a for a in entry.algorithms if _ALGORITHMS[a].takes_reward or not has_reward)
+        algo = self.algo or next(usable)
+        require_known("algo", algo, _ALGORITHMS)
+        defaults = {
+            "algo": algo,
+            "steps": 300_000,
+            "validation_size": 200 if num_users <= 16 else 64,  # exact search grows slow
+            "references": next(v for most, v in entry.references.items() if num_users <= most),
+            **entry.defaults,
+            **_ALGORITHMS[algo].defaults,
+        }
+        if has_reward:
+            self._require_room_for_reward(algo)
+            defaults["boldness"] = 0.0
+        chosen: dict[str, Any] = {k: v for k, v in defaults.items() if getattr(self, k) is None}
+        full = replace(self, **chosen)
+        full._require_valid()
+        if self.num_envs is not None:
+            return full
+        steps, rollout, num_envs = (getattr(full, k) for k in ("steps", "rollout", "num_envs"))
+        # A short run should still see some updates.
+        return replace(full, num_envs=min(num_envs, max(8, steps // (8 * rollout))))
+
+    def warn_of_idle_settings(self, algo: str) -> None:
+        reasons = dict.fromkeys(_ALGORITHMS[algo].idle, f"algo {algo!r}")
+        reasons |= dict.fromkeys(_IDLE_BY_POLICY[self.policy], f"policy {self.policy!r}")
+        for name, reason in reasons.items():
+            usual = (getattr(TrainConfig, name), _ALGORITHMS[algo].defaults.get(name))
+            if getattr(self, name) not in usual:
+                warnings.warn(f"{name} has no effect with {reason}", stacklevel=3)
+
+    def _require_room_for_reward(self, algo: str) -> None:
+        if not _ALGORITHMS[algo].takes_reward:
+            raise ValueError(f"algo {algo!r} has an objective of its own; a reward needs 'ppo'")
+        for name in filter(lambda name: getattr(self, name), _SHAPING):
+            raise ValueError(f"{name} belongs to the default reward; give one or the other")
 
     def _require_valid(self) -> None:
-        require_known("policy", self.policy, ("equivariant", "mlp"))
-        require_known("checker", self.checker, CHECKERS)
+        require_known("policy", self.policy, _IDLE_BY_POLICY)
+        Check(self.checker, self.solver)
         require_count("seed", self.seed, least=0)
         require_count("width", self.width, least=4)
         require_count("batch_size", self.batch_size, least=2)
@@ -101,28 +145,12 @@ class TrainConfig:
         for name in ("entropy", "boldness"):
             if not 0 <= (getattr(self, name) or 0) <= 10:
                 raise ValueError(f"{name} must lie in [0, 10], got {getattr(self, name)}")
-        if self.env != "mask" and (
-            self.algo == "rloo" or self.infeasible != "zero" or self.boldness
-        ):
-            raise ValueError("algo 'rloo', infeasible and boldness need env 'mask'")
-        if self.env != "traffic" and (self.algo == "playout" or self.fairness):
-            raise ValueError("algo 'playout' and the fairness option need env 'traffic'")
-        if self.env == "traffic" and self.policy == "mlp":
-            raise ValueError("the traffic agent weights users, which needs policy 'equivariant'")
-
-    def completed(self, num_users: int) -> "TrainConfig":
-        """These settings with every default filled in. Refuses bad ones."""
-        require_known("env", self.env, ENV_IDS)
-        algo = self.algo or _PRESETS[self.env]["algo"]
-        require_known("algo", algo, _BY_ALGORITHM)
-        # Algorithm 1 takes seconds a problem at 32 users.
-        defaults = {"validation_size": 200 if num_users <= 16 else 64}
-        defaults |= _PRESETS[self.env] | _BY_ALGORITHM[algo]
-        chosen: dict[str, Any] = {k: v for k, v in defaults.items() if getattr(self, k) is None}
-        full = replace(self, **chosen)
-        full._require_valid()
-        if self.num_envs is not None:
-            return full
-        steps, rollout, num_envs = (getattr(full, k) for k in ("steps", "rollout", "num_envs"))
-        # A short run should still see some updates.
-        return replace(full, num_envs=min(num_envs, max(8, steps // (8 * rollout))))
+        entry = environment(self.env)
+        if self.policy not in entry.policies:
+            raise ValueError(f"env {self.env!r} needs policy {entry.policies[0]!r}")
+        for other in ENVIRONMENTS.values():
+            if self.algo in other.algorithms and self.algo not in entry.algorithms:
+                raise ValueError(f"algo {self.algo!r} needs env {other.name!r}")
+            for name in set(other.settings) - set(entry.settings):
+                if (getattr(self, name) or None) not in (None, getattr(TrainConfig, name)):
+                    raise ValueError(f"settings such as {name} need env {other.name!r}")

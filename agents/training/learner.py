@@ -11,29 +11,27 @@ from stable_baselines3.common.utils import LinearSchedule
 from stable_baselines3.common.vec_env import VecEnv
 from torch import Tensor
 
+from agents.environments import environment
 from agents.policies import EquivariantPolicy, MaskableEquivariantPolicy
+from agents.training.algorithms.playout_gradient import PlayoutGradient
+from agents.training.algorithms.rloo import RLOO
 from agents.training.config import TrainConfig
-from agents.training.playout_gradient import PlayoutGradient
-from agents.training.rloo import RLOO
-
-# Discount, and λ of generalised advantage estimation.
-_HORIZONS = {"mask": (0.0, 1.0), "sequential": (1.0, 0.8), "traffic": (0.9, 0.7)}
 
 
 def build_learner(config: TrainConfig, env: VecEnv, seed: int) -> OnPolicyAlgorithm:
     assert config.rollout is not None
     assert config.learning_rate is not None
-    gamma, gae_lambda = _HORIZONS[config.env]
+    entry = environment(config.env)
     options: dict[str, Any] = {
         "learning_rate": LinearSchedule(config.learning_rate, config.learning_rate / 20, 1.0),
         "n_steps": config.rollout,
-        "gamma": gamma,
-        "gae_lambda": gae_lambda,
+        "gamma": entry.discount,
+        "gae_lambda": entry.gae_lambda,
         "ent_coef": config.entropy,
         "seed": seed,
         "device": _usable_device(config.device),
     }
-    masked = config.env != "mask"
+    masked = entry.masks_actions
     policy: Any = "MultiInputPolicy"
     if config.policy == "equivariant":
         policy = MaskableEquivariantPolicy if masked else EquivariantPolicy

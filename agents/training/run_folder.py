@@ -1,21 +1,19 @@
-"""A run's folder: `run.json`, the checkpoints `best` and `latest`, and `tensorboard`."""
+"""A run's folder: `run.json`, the checkpoints `best` and `latest`, and `tensorboard`.
 
-import json
+Version 1 has no `working_folder`, and a null `setting` where any part of it was an object.
+"""
+
 from dataclasses import asdict, dataclass, field
-from os import PathLike, fspath
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from agents.saved import AGENT_FILE, read_manifest
+from agents.saved import AGENT_FILE, RUN_FILE, read_manifest
 from agents.training.config import TrainConfig
 from agents.training.setting import Setting
 from agents.training.validation import Curves
 from urllc_env.storage import read_document, software_versions, write_document
 
-RUN_FILE = "run.json"
-_FORMAT, _VERSION = "urllc-run", 1
+_FORMAT, _VERSION = "urllc-run", 2
 
 
 @dataclass
@@ -47,7 +45,8 @@ class RunFolder:
         content = {
             "commands": commands,
             "config": asdict(config),
-            "setting": _storable(setting),
+            "setting": setting.stored(),
+            "working_folder": str(Path.cwd()),
             "scenario": source,
             "versions": software_versions(),
         }
@@ -60,20 +59,3 @@ class RunFolder:
         if not (self.path / checkpoint / AGENT_FILE).exists():
             return Standing()
         return Standing(**read_manifest(self.path / checkpoint)["training"]["standing"])
-
-
-def _storable(setting: Setting) -> dict[str, Any] | None:
-    """The setting as JSON values, or None if it holds objects that `resume` must be given."""
-
-    def plain(value: Any) -> Any:
-        if isinstance(value, PathLike):
-            return fspath(value)
-        if isinstance(value, np.generic | np.ndarray) and value.ndim <= 1:
-            return value.tolist()
-        raise TypeError
-
-    try:
-        stored: dict[str, Any] = json.loads(json.dumps(vars(setting), default=plain))
-    except TypeError:
-        return None
-    return stored

@@ -1,30 +1,21 @@
-"""The environment that a run trains on, with the rewards and actions that suit learning."""
+"""What a run trains on: a scenario with its options, stored so that the run can go on."""
 
+import json
+from collections.abc import Iterable
 from dataclasses import dataclass, field
-from functools import partial
+from os import PathLike, fspath
+from pathlib import Path
 from typing import Any
 
 import numpy as np
-from gymnasium import spaces
-from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
-from stable_baselines3.common.vec_env.base_vec_env import (
-    VecEnvIndices,
-    VecEnvObs,
-    VecEnvStepReturn,
-)
 
-from agents.training.config import TrainConfig
+from agents.environments import ENVIRONMENTS, environment
 from agents.training.curriculum import CURRICULA, Curriculum
-from agents.vec_env import make_vec_env
-from urllc_env.arrays import Floats
-from urllc_env.envs.registration import ENV_IDS
-from urllc_env.envs.rewards import Outcome, PacketsDelivered, fairness_weights, users_served
-from urllc_env.feasibility.growth import MOST_LISTED_USERS, maximal_sets, subset_members
 from urllc_env.instances.factory import make_scenario
 from urllc_env.instances.scenario import Scenario
-from urllc_env.instances.traffic import Traffic, part_traffic
 
-_SPARE_POWER_BONUS = 0.5
+_FILES = ("scenario", "channels", "qos")
+_OWNERS = {name: entry.name for entry in ENVIRONMENTS.values() for name in entry.options}
 
 
 @dataclass(frozen=True)
@@ -34,94 +25,59 @@ class Setting:
     scenario: Any = "hotspot"
     options: dict[str, Any] = field(default_factory=dict)
 
+    @classmethod
+    def of(cls, values: dict[str, Any]) -> "Setting":
+        options = dict(values)
+        return cls(options.pop("scenario", "hotspot"), options)
+
+    @property
+    def values(self) -> dict[str, Any]:
+        return {"scenario": self.scenario, **self.options}
+
     def source(self, split: str) -> Scenario | Curriculum:
-        options = part_traffic(self.options)[1]
+        options = {k: v for k, v in self.options.items() if k not in (*_OWNERS, "reward")}
+        if "split" in options:
+            raise ValueError("a run takes the train and validation splits itself; leave out split")
         if not isinstance(self.scenario, str) or self.scenario not in CURRICULA:
             return make_scenario(self.scenario, split=split, **options)
         if options:
             raise ValueError(f"{', '.join(options)} cannot be set on the curriculum")
         return CURRICULA[self.scenario]
 
-    def traffic_options(self) -> dict[str, Any]:
-        return part_traffic(self.options)[0]
+    def own_options(self, env: str) -> dict[str, Any]:
+        """The options that belong to the environment `env`, and not to the scenario."""
+        given = {name: value for name, value in self.options.items() if name in _OWNERS}
+        for name in given.keys() - environment(env).options.keys():
+            raise ValueError(f"{name} needs env {_OWNERS[name]!r}")
+        return given
 
-    def traffic(self) -> Traffic:
-        return Traffic(**self.traffic_options())
+    def stored(self) -> dict[str, Any]:
+        """As JSON values. "objects" names what JSON cannot hold, which `resume` must be given."""
+        plain, objects = {}, []
+        for name, value in self.values.items():
+            try:
+                plain[name] = json.loads(json.dumps(value, default=_as_json))
+            except TypeError:
+                objects.append(name)
+        return {**vars(Setting.of(plain)), "objects": objects}
 
+    def with_files_from(self, folders: Iterable[Path]) -> "Setting":
+        """With each relative path taken from the first of `folders` that has it."""
+        values, folders = self.values, list(folders)
+        for name in _FILES:
+            path = values.get(name)
+            if isinstance(path, str) and (name != "scenario" or path.lower().endswith(".toml")):
+                found = (folder / path for folder in folders if (folder / path).exists())
+                values[name] = fspath(next(found, path))
+        return Setting.of(values)
 
-def training_env(
-    config: TrainConfig, source: Scenario | Curriculum, traffic_options: dict[str, Any]
-) -> VecEnv:
-    if traffic_options and config.env != "traffic":
-        raise ValueError(f"{', '.join(traffic_options)} needs env 'traffic'")
-    if config.env == "traffic" and source.num_users > MOST_LISTED_USERS:
-        raise ValueError(
-            f"training on traffic lists all servable sets, so it takes up to {MOST_LISTED_USERS} "
-            "users; the trained agent then runs at any size"
-        )
-    options: dict[str, dict[str, Any]] = {
-        "mask": {
-            "infeasible": config.infeasible,
-            "reward": partial(_bold_count, config.boldness or 0, source.num_antennas),
-        },
-        "sequential": {"reward": _added_and_spare_power},
-        "traffic": {"reward": _MissesAvoided(config.fairness), **traffic_options},
-    }
-    assert config.num_envs is not None
-    env = make_vec_env(
-        ENV_IDS[config.env], config.num_envs, scenario=source, checker=config.checker,
-        **options[config.env],
-    )  # fmt: skip
-    return SetActions(env, source.num_users) if config.env == "traffic" else env
+    def with_values(self, **values: Any) -> "Setting":
+        return Setting.of(self.values | values)
 
 
-def _bold_count(boldness: float, num_antennas: int, outcome: Outcome) -> Floats:
-    count = users_served(outcome)
-    rewards: Floats = count * (count / num_antennas) ** boldness
-    return rewards
-
-
-def _added_and_spare_power(outcome: Outcome) -> Floats:
-    """Spare power at the end tells apart sets of one size, and is never worth a whole user."""
-    spare = (1 - outcome.power_share) * outcome.terminated * outcome.feasible
-    return outcome.feasible + _SPARE_POWER_BONUS * spare
-
-
-class _MissesAvoided(PacketsDelivered):
-    """Every packet is delivered or missed, and counting misses leaves out the arrivals' noise."""
-
-    def __call__(self, outcome: Outcome) -> Floats:
-        assert outcome.missed is not None
-        assert outcome.miss_share is not None
-        weights = fairness_weights(outcome.miss_share, self.fairness)
-        rewards: Floats = -(weights * outcome.missed).sum(axis=1)
-        return rewards
-
-
-class SetActions(VecEnvWrapper):
-    """Actions are indices of user sets, masked to the maximal servable sets of the backlog."""
-
-    def __init__(self, env: VecEnv, num_users: int) -> None:
-        super().__init__(env, action_space=spaces.Discrete(1 << num_users))
-        self._num_users = num_users
-
-    def reset(self) -> VecEnvObs:
-        return self.venv.reset()
-
-    def step_async(self, actions: np.ndarray) -> None:
-        self.venv.step_async(subset_members(actions, self._num_users))
-
-    def step_wait(self) -> VecEnvStepReturn:
-        return self.venv.step_wait()
-
-    def has_attr(self, attr_name: str) -> bool:
-        return attr_name == "action_masks" or self.venv.has_attr(attr_name)
-
-    def env_method(
-        self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
-    ) -> list[Any]:
-        if method_name != "action_masks":
-            return self.venv.env_method(method_name, *args, indices=indices, **kwargs)
-        state = self.venv.get_attr("simulator", 0)[0].state()
-        slot = state.problems
-        return list(maximal_sets(slot.channels, slot.sinr_targets, slot.power, state.backlog > 0))
+def _as_json(value: Any) -> Any:
+    if isinstance(value, PathLike):
+        return fspath(value)
+    if isinstance(value, np.generic | np.ndarray) and value.ndim <= 1:
+        return value.tolist()
+    raise TypeError

@@ -9,13 +9,14 @@ import numpy as np
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.on_policy_algorithm import OnPolicyAlgorithm
 
+from agents.environments import environment
 from agents.saved import save_agent
 from agents.scorers import scorer_of
 from agents.training.board import Board
 from agents.training.config import TrainConfig
 from agents.training.learner import learner_state
 from agents.training.run_folder import RunFolder, Standing
-from agents.training.validation import SlotValidation, TrafficValidation
+from agents.training.validation import Validation
 
 _SECONDS_BETWEEN_CHECKPOINTS = 30.0
 
@@ -23,10 +24,11 @@ _SECONDS_BETWEEN_CHECKPOINTS = 30.0
 class Supervisor(BaseCallback):
     def __init__(
         self,
+        *,
         config: TrainConfig,
         folder: RunFolder,
         standing: Standing,
-        validation: SlotValidation | TrafficValidation,
+        validation: Validation,
         board: Board,
         report: Callable[[int], None],
     ) -> None:
@@ -52,7 +54,7 @@ class Supervisor(BaseCallback):
         infos, dones = self.locals["infos"], self.locals["dones"]
         record = self.logger.record_mean
         record("rollout/feasible_share", sum(info["feasible"] for info in infos) / len(infos))
-        if self._config.env == "sequential":  # a set counts once it is complete
+        if environment(self._config.env).grows_sets:
             infos = [info for info, done in zip(infos, dones, strict=True) if done]
         if infos:
             record("rollout/users_served", np.sum([i["served"] for i in infos]) / len(infos))
@@ -61,9 +63,9 @@ class Supervisor(BaseCallback):
 
     def validate(self) -> None:
         standing, references = self._standing, self._standing.references or {}
-        score, standing.validation = self._validation.measure(
-            scorer_of(self.model.policy), references
-        )
+        scorer = scorer_of(self.model.policy)
+        scorer.infeasible = self._config.infeasible
+        score, standing.validation = self._validation.measure(scorer, references)
         self._validated_at = self.model.num_timesteps
         self._board.add(references | standing.validation, self._validated_at)
         if standing.best_score is None or score >= standing.best_score:
@@ -79,6 +81,7 @@ class Supervisor(BaseCallback):
         training: dict[str, Any] = {
             "commands": self._commands,
             "seed": self._config.seed,
+            "infeasible": self._config.infeasible,
             "standing": asdict(self._standing),
         }
         model = cast(OnPolicyAlgorithm, self.model)

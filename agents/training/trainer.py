@@ -7,6 +7,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import Any
 
 import filelock
@@ -16,16 +17,19 @@ from rich.progress import Progress
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.on_policy_algorithm import OnPolicyAlgorithm
 
+from agents.environments import environment
 from agents.loading import find_scorer
 from agents.saved import read_manifest, read_tensors
 from agents.scorers import scorer_of
 from agents.training.board import Board
 from agents.training.config import TrainConfig
+from agents.training.envs import EnvBuilder
 from agents.training.learner import build_learner, restore_learner
+from agents.training.resuming import require_same_scenario, resumed_setting
 from agents.training.run_folder import RunFolder
-from agents.training.setting import Setting, training_env
+from agents.training.setting import Setting
 from agents.training.supervisor import Supervisor
-from agents.training.validation import SlotValidation, TrafficValidation
+from agents.training.validation import Validation
 
 _MOST_LOG_POINTS = 500
 
@@ -43,13 +47,13 @@ def train(
     """Train an agent into the new run folder `out`, and return that folder.
 
     `scenario` and `options` are as for `gym.make`; "curriculum" is the shipped agents' mix.
+    A `reward` replaces the training reward. Validation still counts users, or packets.
     Ctrl-C saves, then raises KeyboardInterrupt. `plan_only` leaves the training to `resume`.
     """
-    folder = RunFolder(Path(out))
-    folder.require_unused()
+    RunFolder(Path(out)).require_unused()
     setting = Setting(scenario, options)
-    _run(folder, config or TrainConfig(), setting, command, progress, None, plan_only)
-    return folder.path
+    _run(Path(out), config or TrainConfig(), setting, command, progress, plan_only=plan_only)
+    return Path(out)
 
 
 def resume(
@@ -64,56 +68,60 @@ def resume(
 ) -> Path:
     """Go on from a run's latest checkpoint, to its planned number of steps or to `steps`.
 
-    Give `scenario` and `options` again only if they held arrays or objects, or a file has moved.
+    Give `scenario` or an option again only if it was an array or object, or a file that has moved.
+    The run keeps its other settings, and refuses any that differs.
     """
-    folder = RunFolder(Path(run))
-    record = folder.read()
+    record = RunFolder(Path(run)).read()
     config = TrainConfig(**record["config"])
     changes: dict[str, Any] = {"steps": steps, "device": device}
     config = replace(config, **{k: v for k, v in changes.items() if v is not None})
-    if scenario is not None or options:
-        setting = Setting(scenario or "hotspot", options)
-    elif record["setting"] is not None:
-        setting = Setting(**record["setting"])
-    else:
-        raise ValueError(f"{run} was trained on Python objects: pass them to agents.resume again")
-    _run(folder, config, setting, command, progress, record)
-    return folder.path
+    if config.init is not None and "working_folder" in record:
+        config = replace(config, init=str(Path(record["working_folder"], config.init)))
+    given = options if scenario is None else {"scenario": scenario, **options}
+    setting = resumed_setting(Path(run), record, given)
+    _run(Path(run), config, setting, command, progress, record=record)
+    return Path(run)
 
 
 def _run(
-    folder: RunFolder,
-    config: TrainConfig,
+    path: Path,
+    asked: TrainConfig,
     setting: Setting,
     command: str,
     progress: Progress | None,
-    record: dict[str, Any] | None,
+    *,
+    record: dict[str, Any] | None = None,
     plan_only: bool = False,
 ) -> None:
     """Everything that can refuse the settings comes before anything is written."""
+    folder = RunFolder(path.absolute())  # a user's model or reward may change the working folder
     progress = progress or Progress(disable=True)
-    source = setting.source("train")
-    config = config.completed(source.num_users)
+    entry, source = environment(asked.env), setting.source("train")
+    options, reward = setting.own_options(asked.env), setting.options.get("reward")
+    config = asked.completed(source.num_users, has_reward=reward is not None)
     assert config.steps is not None
+    assert config.algo is not None
     described = source.describe()
-    if record is not None and _without_origin(record["scenario"]) != _without_origin(described):
-        raise ValueError(f"the scenario or channels of {folder.path} have changed since it began")
+    if record is None:
+        asked.warn_of_idle_settings(config.algo)
+    else:
+        require_same_scenario(path, record["scenario"], described)
     standing = folder.standing()
     standing.best_score = folder.standing("best").best_score
     # A resumed run must not meet the same problems again.
     seed = int(np.random.SeedSequence([config.seed, standing.steps]).generate_state(1)[0])
-    model = build_learner(config, training_env(config, source, setting.traffic_options()), seed)
+    build_env: EnvBuilder = resolve_name(entry.training_env)
+    env = build_env(config, source, options | ({} if reward is None else {"reward": reward}))
+    model = build_learner(config, env, seed)
     _load_weights(model, config, folder, standing.steps)
-    validation = (TrafficValidation if config.env == "traffic" else SlotValidation)(config, setting)
+    validation: Validation = resolve_name(entry.validation)(config, setting)
 
     with ExitStack() as stack:
         stack.enter_context(_exclusive(folder))
         if record is None:
             folder.require_unused()
         elif standing.steps >= config.steps:
-            raise ValueError(
-                f"{folder.path} has done its {standing.steps} steps; give more with --steps"
-            )
+            raise ValueError(f"{path} has done its {standing.steps} steps; give more with --steps")
         commands = dict.fromkeys([*(record or {}).get("commands", []), command])
         folder.write(config, setting, described, list(commands))
         if plan_only:
@@ -129,8 +137,8 @@ def _run(
         model.set_logger(Logger(None, [board]))
         task = progress.add_task("training", total=config.steps, completed=standing.steps)
         supervisor = Supervisor(
-            config, folder, standing, validation, board,
-            lambda steps: progress.update(task, completed=steps),
+            config=config, folder=folder, standing=standing, validation=validation, board=board,
+            report=lambda steps: progress.update(task, completed=steps),
         )  # fmt: skip
         stack.enter_context(_deferred_interrupts(supervisor))
         model.num_timesteps = standing.steps
@@ -141,7 +149,7 @@ def _run(
         )  # fmt: skip
         if supervisor.interrupted:
             supervisor.save("latest")
-            raise KeyboardInterrupt(f"saved; go on with: urllc train --resume {folder.path}")
+            raise KeyboardInterrupt(f"saved; go on with: urllc train --resume {path}")
         supervisor.validate()
 
 
@@ -156,13 +164,6 @@ def _load_weights(
         if given.describe() != own.describe():
             raise ValueError(f"{config.init} is {given.describe()}, but this run {own.describe()}")
         own.module.load_state_dict(given.module.state_dict())
-
-
-def _without_origin(scenario: dict[str, Any]) -> dict[str, Any]:
-    """A file may move or be renamed, as long as its content is the same."""
-    model = scenario.get("channel_model")
-    content = model["sha256"] if isinstance(model, dict) else model
-    return scenario | {"name": None, "channel_model": content}
 
 
 @contextmanager

@@ -1,12 +1,13 @@
 """Scores on a fixed validation set, for the agent and for the reference lines."""
 
-from collections.abc import Callable, Iterable
-from typing import Any
+import warnings
+from collections.abc import Callable, Collection, Iterable
+from typing import Any, Protocol
 
 import numpy as np
 
 import baselines
-from agents.schedulers import Agent, TrafficAgent
+from agents.schedulers import Agent, MaskAgent, SequentialAgent, TrafficAgent
 from agents.scorers import Scorer
 from agents.training.config import TrainConfig
 from agents.training.curriculum import NAMED, Curriculum
@@ -18,7 +19,7 @@ from urllc_env.evaluation.episodes import evaluate_traffic
 from urllc_env.feasibility.checkers import check
 from urllc_env.instances.scenario import SCENARIOS
 from urllc_env.instances.streams import held_out_problems
-from urllc_env.instances.traffic import EpisodeSource
+from urllc_env.instances.traffic import EpisodeSource, Traffic
 from urllc_env.names import require_known
 from urllc_env.physics.problem import Problem, ProblemBatch
 
@@ -32,11 +33,19 @@ _SECONDS_PER_OPTIMUM = 2.0
 _MOST_EXHAUSTIVE_SUBSETS = 100_000
 
 
-def reference_names(config: TrainConfig) -> list[str]:
+class Validation(Protocol):
+    """Built from a run's `TrainConfig` and `Setting`."""
+
+    def references(self, track: Track) -> Curves: ...
+
+    def measure(self, scorer: Scorer, references: Curves) -> tuple[float, Curves]:
+        """The score that picks the best checkpoint, and all curves."""
+
+
+def reference_names(config: TrainConfig, known: Collection[str]) -> list[str]:
     names = [name.strip() for name in (config.references or "").split(",") if name.strip()]
-    over_time = baselines.TRAFFIC_METHODS if config.env == "traffic" else ()
     for name in names:
-        require_known("reference method", name, (*over_time, *baselines.METHODS))
+        require_known("reference method", name, known)
     return names
 
 
@@ -48,11 +57,13 @@ class SlotValidation:
         assert config.validation_size is not None
         each = max(1, config.validation_size // len(sources))
         self._problems = [p for s in sources for p in held_out_problems(s, each, 0, "validation")]
-        self._names = reference_names(config)
-        self._judged_raw = config.env == "mask" and config.infeasible != "repair"
+        self._names = reference_names(config, baselines.METHODS)
+        self._judged = "agent"
 
     def references(self, track: Track) -> Curves:
         served = {name: self._reference(name, track) for name in self._names}
+        for name in (name for name, value in served.items() if value is None):
+            warnings.warn(f"{name} cannot finish at this size, and draws no line", stacklevel=2)
         return {
             name: self._shares(value, served.get("optimal"))
             for name, value in served.items()
@@ -60,11 +71,8 @@ class SlotValidation:
         }
 
     def measure(self, scorer: Scorer, references: Curves) -> tuple[float, Curves]:
-        """The score that picks the best checkpoint, and all curves."""
         optimum = references.get("optimal", {}).get("validation/users_served")
-        agents = {"agent": Agent(scorer)}
-        if scorer.env == "mask":
-            agents["agent-raw"] = Agent(scorer, raw=True)
+        agents = self._agents(scorer)
         served = {
             name: float(np.mean([schedule.count for schedule in agent.batch(self._problems)]))
             for name, agent in agents.items()
@@ -72,7 +80,10 @@ class SlotValidation:
         curves = {name: self._shares(value, optimum) for name, value in served.items()}
         own, sample = agents.get("agent-raw", agents["agent"]), self._problems[:_RESCORED_MASKS]
         curves["agent"] |= _agreement([(p, own.choose(ProblemBatch.of([p]))[0]) for p in sample])
-        return served["agent-raw" if self._judged_raw else "agent"], curves
+        return served[self._judged], curves
+
+    def _agents(self, scorer: Scorer) -> dict[str, Agent]:
+        return {"agent": SequentialAgent(scorer)}
 
     def _reference(self, name: str, track: Track) -> float | None:
         """Mean users served, or None where an exact method cannot finish."""
@@ -95,11 +106,21 @@ class SlotValidation:
         return {"validation/users_served": served, **share}
 
 
+class MaskValidation(SlotValidation):
+    def __init__(self, config: TrainConfig, setting: Setting) -> None:
+        super().__init__(config, setting)
+        self._judged = "agent-raw"
+
+    def _agents(self, scorer: Scorer) -> dict[str, Agent]:
+        return {"agent": MaskAgent(scorer), "agent-raw": MaskAgent(scorer, raw=True)}
+
+
 class TrafficValidation:
     def __init__(self, config: TrainConfig, setting: Setting) -> None:
-        self._source = EpisodeSource(setting.source("validation"), setting.traffic())
+        traffic = Traffic(**setting.own_options(config.env))
+        self._source = EpisodeSource(setting.source("validation"), traffic)
         self._episodes, self._fair = config.validation_size or 1, config.fairness > 0
-        self._names = reference_names(config)
+        self._names = reference_names(config, (*baselines.TRAFFIC_METHODS, *baselines.METHODS))
 
     def references(self, track: Track) -> Curves:
         curves = {}

@@ -2,8 +2,8 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from agents.training.playout_gradient import as_bits
-from agents.training.playouts import LEFT_OVER, playout_misses
+from agents.training.algorithms.playout_gradient import as_bits
+from agents.training.algorithms.playouts import LEFT_OVER, playout_misses
 from baselines.over_time import heaviest_sets
 from urllc_env.feasibility.growth import maximal_sets
 

@@ -114,14 +114,15 @@ def test_a_run_is_recorded_and_never_overwritten(urllc, tmp_path):
     assert (tmp_path / "run/run.json").read_text() == before
 
 
-@pytest.mark.parametrize(("stop", "code"), [(signal.SIGINT, 130), (signal.SIGKILL, -9)])
+@pytest.mark.parametrize(("stop", "code"), [("SIGINT", 130), ("SIGKILL", -9)])
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot send these to one process")
 def test_a_stopped_run_resumes_with_its_optimizer_and_one_curve(tmp_path, stop, code):
     run = RunFolder(tmp_path / "run")
     line = f"train --steps 100000 --num-envs 32 {TINY_FLAGS} --validations 400 --out {run.path}"
     with subprocess.Popen([sys.executable, "-m", "urllc_cli", *line.split()]) as process:
         while run.standing().steps < 500 and process.poll() is None:
             time.sleep(0.05)
-        process.send_signal(stop)
+        process.send_signal(getattr(signal, stop))
     assert process.returncode == code
     reached, updates = run.standing().steps, optimizer_steps(run.path)
     agents.resume(run.path, steps=reached + 256)

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from urllc_cli.commands.channel_file import OnChannelFile
-from urllc_cli.options import parse_values
+from urllc_cli.idle import idle_beside_file, warn_of_idle
 from urllc_cli.output.console import print_json
+from urllc_cli.values import given, parse_values
 from urllc_env import check
 from urllc_env.arrays import Bools
 
@@ -16,15 +17,18 @@ class Check(OnChannelFile):
     """Say whether given users can be served at once, in each sample of a channel file."""
 
     users: str
-    """Comma-separated, numbered from 0."""
+    """The users to serve, numbered from 0."""
     checker: str = "duality"
     """duality (exact, gives the least power) or sca."""
+    solver: str | None = None
+    """With --checker sca: compiled or cvxpy solves the convex steps. (default: compiled)"""
 
     def run(self) -> None:
         scenario, problems = self.read()
         mask = self._mask(scenario.num_users)
+        warn_of_idle(idle_beside_file(self.link.scenario), given(self.link))
         for sample, problem in enumerate(problems):
-            verdict = check(problem, mask, self.checker)
+            verdict = check(problem, mask, self.checker, solver=self.solver)
             if self.json:
                 print_json({"sample": sample, "feasible": verdict.feasible, "power": verdict.power})
             elif verdict.feasible:

@@ -1,22 +1,29 @@
 """`urllc reproduce`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-import baselines
 from urllc_cli.commands.comparison import Comparison
 from urllc_cli.experiment import Experiment, Row
+from urllc_cli.methods.names import Method
+from urllc_cli.methods.settings import MethodOptions
+from urllc_cli.notices import warn
 from urllc_cli.options import Link, World
 from urllc_cli.output.tables import RESULTS_VERSION, as_csv
-from urllc_cli.sweeps.grid import parse_grid
-from urllc_cli.sweeps.store import run_sweep
+from urllc_cli.sweeps.folder import SweepFolder
+from urllc_cli.sweeps.grid import Grid
+from urllc_cli.sweeps.plan import plan_sweep
+from urllc_cli.sweeps.run import run_sweep
 from urllc_env import held_out_problems
 from urllc_env.storage import write_text
 
 _METHODS = "exhaustive,sca-tuned,sca,shannon"
-_PANELS = parse_grid(
-    ["num_users=4,6,8,10,12", "blocklength=64,96,128,192,256", "error_prob=1e-9,1e-7,1e-5,1e-3"]
-)
+_PANELS: Grid = {
+    "num_users": [4, 6, 8, 10, 12],
+    "blocklength": [64, 96, 128, 192, 256],
+    "error_prob": [1e-9, 1e-7, 1e-5, 1e-3],
+}
+_INSTANCES, _QUICK_INSTANCES, _INSTANCES_OF_VERSION_1 = 2000, 40, 200
 _CURVES = 8
 
 
@@ -27,34 +34,39 @@ class Reproduce:
     scenario: str = "paper"
     """paper, hotspot, or a TOML file."""
     quick: bool = False
-    """40 instances a point in place of 200."""
+    """Only 40 instances a point."""
     instances: int | None = None
-    """Instances a point, in place of either."""
+    """Instances a point, for every method. (default: 2000)"""
     seed: int = 0
     """Picks the test set."""
+    solver: str | None = None
+    """compiled or cvxpy solves Algorithm 1's convex steps. (default: compiled)"""
     out: Path | None = None
-    """By default results/reproduce-SCENARIO, with -quick added for --quick."""
+    """The folder. By default results/reproduce-SCENARIO, with -quick added for --quick."""
     workers: int | None = None
     """Processes. By default, all cores."""
     dask: str | None = None
-    """The address of a Dask scheduler to run on."""
+    """The address of a Dask scheduler to run on, in place of --workers."""
 
     def run(self) -> None:
         from urllc_cli.output import plots
 
-        instances = (40 if self.quick else 200) if self.instances is None else self.instances
-        world = World(Link(self.scenario))
         base = Comparison(
-            methods=_METHODS, instances=instances, seed=self.seed, world=world
-        ).experiment()
+            methods=_METHODS, seed=self.seed, method_options=MethodOptions(solver=self.solver),
+            world=World(Link(self.scenario)),
+        ).experiment()  # fmt: skip
         name = base.scenario.name
         out = self.out or Path("results", f"reproduce-{Path(name).name}{'-quick' * self.quick}")
+        first = SweepFolder(out / next(iter(_PANELS)))
+        instances = self._instances(first)
+        base = first.continued(replace(base, instances=instances))
 
         panels, all_axes = plots.new_figure(len(_PANELS))
         table: list[Row] = []
         for axes, (field, values) in zip(all_axes, _PANELS.items(), strict=True):
-            rows = run_sweep(base, {field: values}, out / field, self.workers, self.dask)
-            plots.draw_sweep(axes, rows, [field])
+            plan = plan_sweep(base, {field: values})
+            rows = run_sweep(plan, SweepFolder(out / field), self.workers, self.dask)
+            base.env.plot(axes, rows, [field])
             fixed = {key: rows[0]["scenario_fields"].get(key) for key in _PANELS}
             table += [{"panel": field, **fixed, **row} for row in rows]
         handles, labels = all_axes[0].get_legend_handles_labels()
@@ -76,10 +88,25 @@ class Reproduce:
                 plots.save_figure(figure, out / f"{stem}{suffix}")
             print(out / f"{stem}.png", "(also .pdf and .csv)")
 
+    def _instances(self, first: SweepFolder) -> int:
+        if self.instances is not None:
+            if self.quick:
+                warn("--quick has no effect on the number of instances beside --instances")
+            return self.instances
+        if self.quick:
+            return _QUICK_INSTANCES
+        # The same command goes on with a folder that it began under its earlier default.
+        began_with = first.settings.get("instances")
+        return (
+            _INSTANCES_OF_VERSION_1
+            if began_with == _INSTANCES_OF_VERSION_1 and first.is_version_1
+            else _INSTANCES
+        )
+
 
 def _courses(base: Experiment) -> dict[int, tuple[float, ...]]:
     """The objective per iteration on the first instances where anyone passes the pre-filter."""
-    algorithm, courses = baselines.make("sca"), {}
+    algorithm, courses = base.build(Method.parse("sca")), {}
     for index, problem in enumerate(held_out_problems(base.scenario, base.instances, base.seed)):
         if objectives := algorithm(problem).objectives:
             courses[index] = objectives[0]

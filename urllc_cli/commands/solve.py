@@ -1,19 +1,20 @@
 """`urllc solve`."""
 
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import Any
-
-import numpy as np
 
 from urllc_cli.commands.channel_file import OnChannelFile
-from urllc_cli.methods import Method
-from urllc_cli.output.console import print_json, say
-from urllc_cli.output.schedules import require_schedule_path, write_schedules
-from urllc_env import Schedule
-from urllc_env.evaluation.judge import Judge
+from urllc_cli.environments.table import solving_for
+from urllc_cli.idle import idle_beside_file, warn_of_idle
+from urllc_cli.methods.names import Method
+from urllc_cli.methods.plugins import plugins_of
+from urllc_cli.methods.settings import MethodOptions, in_force, require_taken, untaken
+from urllc_cli.notices import warn
+from urllc_cli.output.console import print_json
+from urllc_cli.output.schedules import require_schedule_path
+from urllc_cli.values import given
+from urllc_env.evaluation.judge import Conduct
 from urllc_env.names import require_known
-from urllc_env.pictures.scene import Scene
 from urllc_env.storage import require_writable
 
 
@@ -22,41 +23,55 @@ class Solve(OnChannelFile):
     """Choose users and beamformers for each sample of a channel file."""
 
     method: str = "optimal"
-    """A method's name, agent, agent:PATH, or module:object for your own."""
-    time_limit: float = 60.0
-    """Seconds per sample for optimal, which then returns its best set as not proven."""
-    seed: int = 0
-    """For the method random."""
+    """A method's name such as beam, greedy or sca-tuned; agent or agent:PATH; or module:object
+    for your own."""
+    time_limit: float | None = None
+    """Seconds per sample for optimal, which then returns its best set as not proven.
+    (default: 60)"""
+    seed: int | None = None
+    """For the method random. (default: 0)"""
     out: Path | None = None
     """Also write the schedules to a .npz, .mat or .csv file."""
     plot: Path | None = None
     """Draw the first sample's schedule to a .png, .pdf or .svg file."""
+    method_options: MethodOptions = field(default_factory=MethodOptions)
 
     def run(self) -> None:
         self._check_outputs()
         method = Method.parse(self.method)
-        scheduler = method.build(traffic=False, seed=self.seed, time_limit=self.time_limit)
-        judge = Judge(scheduler, tolerant=not method.is_ours)
+        with plugins_of([method]):
+            # A plug-in may change the working folder.
+            self._solve(method, *(path and path.absolute() for path in (self.out, self.plot)))
+
+    def _solve(self, method: Method, out: Path | None, plot: Path | None) -> None:
         scenario, problems = self.read()
-        kept = []
+        env, solving = solving_for(scenario)
+        options = asdict(self.method_options)
+        time_limit = 60.0 if self.time_limit is None else self.time_limit
+        scheduler = env.build(method, {"seed": self.seed, "time_limit": time_limit, **options})
+        require_taken(env.settings, [method], self.method_options)
+        idle = {**untaken(env.settings, [method]), **idle_beside_file(self.link.scenario)}
+        warn_of_idle(idle, given(self))
+        record = {"method_options": in_force(env.settings, [method], options)}
+        conduct, kept = Conduct(), []
+        judge = solving.judge(scheduler, method, conduct)
         for sample, problem in enumerate(problems):
-            schedule = judge(problem)
-            if judge.conduct.first_error:
-                raise ValueError(f"{method.label}, sample {sample}: {judge.conduct.first_error}")
-            if method.is_ours:
-                schedule = replace(schedule, upper_bound=judge.upper_bound)
+            answer = judge(problem)
+            if conduct.first_error:
+                raise ValueError(f"{method.label}, sample {sample}: {conduct.first_error}")
             if self.json:
-                print_json({"sample": sample, "method": method.label, **_as_json(schedule)})
+                head = {"sample": sample, "method": method.label}
+                print_json(head | solving.as_json(answer) | record)
             else:
-                print(f"sample {sample}: {_as_line(schedule, problem.power)}", flush=True)
-            if self.out:
-                kept.append(schedule)
-            if self.plot and sample == 0:
-                _draw(Scene(problem, schedule.sinr, schedule.power), self.plot)
-        if judge.conduct.overclaims:
-            say(f"warning: {judge.conduct.overclaims} answers named users whom they do not serve")
-        if self.out:
-            write_schedules(self.out, kept, method.label, scenario.describe())
+                print(f"sample {sample}: {solving.as_line(problem, answer)}", flush=True)
+            if out:
+                kept.append(answer)
+            if plot and sample == 0:
+                solving.draw(problem, answer, plot)
+        if conduct.overclaims:
+            warn(f"{conduct.overclaims} answers named users whom they do not serve")
+        if out:
+            solving.write(out, kept, method.label, {"scenario": scenario.describe(), **record})
 
     def _check_outputs(self) -> None:
         if self.out:
@@ -65,31 +80,3 @@ class Solve(OnChannelFile):
             require_known("--plot format", self.plot.suffix.lower(), (".png", ".pdf", ".svg"))
         for path in filter(None, (self.out, self.plot)):
             require_writable(path, inputs=[self.file, self.link.qos])
-
-
-def _as_json(schedule: Schedule) -> dict[str, Any]:
-    beams = schedule.beamformers
-    return {
-        "selected": np.flatnonzero(schedule.mask).tolist(),
-        "count": schedule.count,
-        "power": schedule.power,
-        "sinr": schedule.sinr.tolist(),
-        "beamformers": {"real": beams.real.tolist(), "imag": beams.imag.tolist()},
-        "proven": schedule.proven,
-        "upper_bound": schedule.upper_bound,
-    }
-
-
-def _as_line(schedule: Schedule, budget: float) -> str:
-    users = np.flatnonzero(schedule.mask).tolist()
-    line = f"{schedule.count} served {users}, {schedule.power / budget:.1%} of the power"
-    if schedule.upper_bound is None or schedule.proven:
-        return line
-    return f"{line}; not proven, the optimum is at most {schedule.upper_bound}"
-
-
-def _draw(scene: Scene, path: Path) -> None:
-    from urllc_cli.output.plots import save_figure
-    from urllc_env.pictures.figure import as_figure
-
-    save_figure(as_figure(scene), path)

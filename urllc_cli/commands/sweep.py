@@ -6,13 +6,13 @@ from pathlib import Path
 import tyro
 
 from urllc_cli.commands.comparison import Comparison
-from urllc_cli.output.console import say
+from urllc_cli.notices import warn
 from urllc_cli.output.tables import as_csv
-from urllc_cli.sweeps.grid import parse_grid
-from urllc_cli.sweeps.store import run_sweep
+from urllc_cli.sweeps.folder import SweepFolder
+from urllc_cli.sweeps.grid import parse_grid, warn_of_idle_settings
+from urllc_cli.sweeps.plan import plan_sweep
+from urllc_cli.sweeps.run import run_sweep
 from urllc_env.storage import write_text
-
-_LOADS = "arrival_rate=0.25,0.3,0.35,0.4,0.45"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,25 +23,30 @@ class Sweep(Comparison):
     """
 
     grid: tyro.conf.UseAppendAction[tuple[str, ...]] = ()
-    """FIELD=VALUE,VALUE,... May be repeated; the first is the plot's x axis. With --env traffic,
-    the load by default."""
+    """A field and its values, such as snr_db=0,10,20. May be repeated; the first is the plot's x
+    axis. With --env traffic, the load by default."""
     out: Path = Path("results/sweep")
     """The sweep's folder."""
     workers: int | None = None
     """Processes. By default, all cores."""
     dask: str | None = None
-    """The address of a Dask scheduler to run on."""
+    """The address of a Dask scheduler to run on, in place of --workers."""
 
     def run(self) -> None:
         from urllc_cli.output import plots
 
-        grid = parse_grid(self.grid or ([_LOADS] if self.env == "traffic" else []))
-        rows = run_sweep(self.experiment(), grid, self.out, self.workers, self.dask)
-        write_text(self.out / "sweep.csv", as_csv(rows))
+        folder = SweepFolder(self.out)
+        base = folder.continued(self.experiment(folder.method_labels))
+        grid = parse_grid(self.grid or base.env.default_grid, base.env)
+        plan = plan_sweep(base, grid)
+        warn_of_idle_settings(grid, plan.points, self.given_flags)
+        rows = run_sweep(plan, folder, self.workers, self.dask)
+        write_text(folder.path / "sweep.csv", as_csv(rows))
         figure, (axes,) = plots.new_figure()
-        plots.draw_sweep(axes, rows, list(grid))
+        base.env.plot(axes, rows, list(grid))
         figure.legend(loc="outside right upper", frameon=False)
-        plots.save_figure(figure, self.out / "sweep.png")
-        for method in {row["method"] for row in rows if row["failures"] or row["overclaims"]}:
-            say(f"warning: {method} failed or overclaimed; see those columns of the CSV")
+        plots.save_figure(figure, folder.path / "sweep.png")
+        for row in rows:
+            if row["failures"] or row["overclaims"]:
+                warn(f"{row['method']} failed or overclaimed; see those columns of the CSV")
         print(self.out / "sweep.csv", self.out / "sweep.png", sep="\n")

@@ -9,10 +9,13 @@ import numpy as np
 
 import agents
 from agents import TrainConfig
-from urllc_cli.options import World, given, parse_values
+from urllc_cli.flags import spelled
+from urllc_cli.idle import idle_beside_file, warn_of_idle
+from urllc_cli.notices import run_jobs
+from urllc_cli.options import World
 from urllc_cli.output.console import print_table, progress_bars, say
+from urllc_cli.values import given, parse_values
 from urllc_env.arrays import require_count
-from urllc_env.evaluation.parallel import run_jobs
 
 
 @dataclass(frozen=True)
@@ -25,7 +28,8 @@ class Train:
     out: Path | None = None
     """A new run folder. By default one under runs/."""
     resume: Path | None = None
-    """Go on with this run. Only --steps and --device may change."""
+    """Go on with this run. Only --steps and --device may change, and the path of a file that has
+    moved."""
     seeds: str | None = None
     """Train these seeds side by side, comma-separated, into OUT/seed-N."""
     workers: int | None = None
@@ -35,10 +39,12 @@ class Train:
     config: TrainConfig = field(default_factory=TrainConfig)
     world: World = field(default_factory=World)
 
-    def run(self, command: str) -> None:
+    def run(self, command: str, typed: set[str]) -> None:
+        """`typed` are the fields whose flags stand in `command`."""
         out = self.resume or self.out or Path("runs") / time.strftime("%Y%m%d-%H%M%S")
-        jobs = self._resumed(out, command) if self.resume else self._new(out, command)
+        jobs = self._resumed(out, command, typed) if self.resume else self._new(out, command, typed)
         if [job.folder for job in jobs] == [out]:
+            warn_of_idle(dict.fromkeys(("workers", "dask"), "without --seeds"), typed)
             with progress_bars() as progress:
                 jobs[0].run(progress)
             scores = ", ".join(f"{name} {value:.4g}" for name, value in _scores(out).items())
@@ -51,13 +57,16 @@ class Train:
             _print_spread(sorted(out.glob("seed-*")))
         say(f"saved in {out}; watch it with: tensorboard --logdir {out}")
 
-    def _new(self, out: Path, command: str) -> list["_Job"]:
+    def _new(self, out: Path, command: str, typed: set[str]) -> list["_Job"]:
         from agents.training.run_folder import RunFolder
 
         RunFolder(out).require_unused()
         options = {"command": command, **given(self.world)}
+        if "channels" in options and not str(self.world.link.scenario).lower().endswith(".toml"):
+            warn_of_idle(idle_beside_file(self.world.link.scenario), typed)
         if self.seeds is None:
             return [_Job(out, {"config": self.config, **options})]
+        warn_of_idle({"seed": "beside --seeds"}, typed)
         configs = [replace(self.config, seed=seed) for seed in parse_values(self.seeds)]
         for config in configs:  # before the first seed's folder is written
             require_count("seed", config.seed, least=0)
@@ -68,21 +77,29 @@ class Train:
             _Job(job.folder, job.options | {"plan_only": True}).run()
         return [_Job(job.folder, {"command": command}, resumes=True) for job in jobs]
 
-    def _resumed(self, run: Path, command: str) -> list["_Job"]:
+    def _resumed(self, run: Path, command: str, typed: set[str]) -> list["_Job"]:
         from agents.training.run_folder import RunFolder
 
-        config = replace(self.config, steps=None, device="cpu")
-        if (config, self.world, self.out, self.seeds) != (TrainConfig(), World(), None, None):
-            raise ValueError("--resume keeps the run's settings; only --steps and --device change")
-        steps = self.config.steps
-        device = self.config.device if "--device" in command else None
-        options = {"steps": steps, "device": device, "command": command}
         seeds = [RunFolder(path) for path in sorted(run.glob("seed-*"))]
+        asked = {name: value for name, value in vars(self.config).items() if name in typed}
+        steps, device = asked.pop("steps", None), asked.pop("device", None)
+        refused = sorted(typed & {"out", "seeds"})
+        for folder in seeds or [RunFolder(run)]:
+            own = TrainConfig(**folder.read()["config"])
+            refused += [name for name, value in asked.items() if getattr(own, name) != value]
+        if refused:
+            raise ValueError(
+                f"--resume keeps the run's settings, so {spelled(refused[0])} cannot change; only "
+                "--steps and --device can"
+            )
+        options = {"steps": steps, "device": device, "command": command, **given(self.world)}
         unfinished = [
             seed.path
             for seed in seeds
             if seed.standing().steps < (steps or seed.read()["config"]["steps"])
         ]
+        if seeds and not unfinished:
+            say("every seed has done its steps; give more with --steps")
         return [_Job(path, options, resumes=True) for path in (unfinished if seeds else [run])]
 
 

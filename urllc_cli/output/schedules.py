@@ -1,4 +1,4 @@
-"""The schedules of `urllc solve` as .npz, .mat or .csv files. Users are numbered from 0."""
+"""The schedules of `urllc solve` as lines, JSON, and .npz, .mat or .csv files. Users count from 0."""
 
 import json
 from collections.abc import Callable, Sequence
@@ -9,10 +9,32 @@ import numpy as np
 
 from urllc_cli.output.tables import as_csv
 from urllc_env.names import require_known
+from urllc_env.physics.problem import Problem
 from urllc_env.physics.schedule import Schedule
 from urllc_env.storage import atomic_file, software_versions
 
 _VERSION = 1
+
+
+def as_json(schedule: Schedule) -> dict[str, Any]:
+    beams = schedule.beamformers
+    return {
+        "selected": np.flatnonzero(schedule.mask).tolist(),
+        "count": schedule.count,
+        "power": schedule.power,
+        "sinr": schedule.sinr.tolist(),
+        "beamformers": {"real": beams.real.tolist(), "imag": beams.imag.tolist()},
+        "proven": schedule.proven,
+        "upper_bound": schedule.upper_bound,
+    }
+
+
+def as_line(problem: Problem, schedule: Schedule) -> str:
+    users = np.flatnonzero(schedule.mask).tolist()
+    line = f"{schedule.count} served {users}, {schedule.power / problem.power:.1%} of the power"
+    if schedule.upper_bound is None or schedule.proven:
+        return line
+    return f"{line}; not proven, the optimum is at most {schedule.upper_bound}"
 
 
 def require_schedule_path(path: Path) -> None:
@@ -20,12 +42,12 @@ def require_schedule_path(path: Path) -> None:
 
 
 def write_schedules(
-    path: Path, schedules: Sequence[Schedule], method: str, scenario: dict[str, Any]
+    path: Path, schedules: Sequence[Schedule], method: str, described: dict[str, Any]
 ) -> None:
     """`mask`, `sinr` (N, K); `beamformers` (N, Nt, K); `count`, `power`, `proven` (N,)."""
     names = ("mask", "count", "power", "proven", "sinr", "beamformers")
     content: dict[str, Any] = {n: np.array([getattr(s, n) for s in schedules]) for n in names}
-    record = json.dumps({"scenario": scenario, "versions": software_versions()})
+    record = json.dumps({**described, "versions": software_versions()})
     content |= {"method": method, "format_version": _VERSION, "record": record}
     with atomic_file(path) as file:
         _WRITERS[path.suffix.lower()](file, content)

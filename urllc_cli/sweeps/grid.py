@@ -1,65 +1,78 @@
-"""A sweep's cells: one for each method at each point of the grid."""
+"""A sweep's grid: its fields, their values, and the experiment at each point."""
 
 import itertools
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+import json
+from collections import defaultdict
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
 
-from urllc_cli.experiment import Experiment, Row
-from urllc_cli.options import parse_values
-from urllc_cli.output.tables import with_record
+from urllc_cli.environments.base import Environment
+from urllc_cli.environments.table import require_own
+from urllc_cli.experiment import Experiment
+from urllc_cli.idle import warn_of_idle
+from urllc_cli.notices import warn
+from urllc_cli.values import parse_values
 from urllc_env.instances.factory import FIELDS
-from urllc_env.instances.traffic import TRAFFIC_FIELDS
 from urllc_env.names import require_known
 
 Grid = dict[str, list[Any]]
 _NOT_SWEPT = ("name", "channel_model", "bits_choices", "error_prob_choices")
-_SWEPT = [f for f in ("scenario", *FIELDS, *TRAFFIC_FIELDS, "power_dbm") if f not in _NOT_SWEPT]
+_SWEPT = [field for field in ("scenario", *FIELDS, "power_dbm") if field not in _NOT_SWEPT]
 
 
-@dataclass(frozen=True)
-class Cell:
-    name: str
-    point: dict[str, Any]
+class Point(NamedTuple):
+    values: dict[str, Any]
     experiment: Experiment
-
-    def run(self) -> tuple[str, Row]:
-        (row,) = with_record(self.experiment.run(), self.experiment.describe())
-        del row["differences"]
-        row["scenario_fields"] = row.pop("scenario")
-        return self.name, {"scenario": row["scenario_fields"]["name"], **self.point, **row}
+    described: dict[str, Any]
+    """What decides its problems."""
 
 
-def parse_grid(words: Sequence[str]) -> Grid:
+def parse_grid(words: Sequence[str], env: Environment) -> Grid:
     grid: Grid = {}
     for word in words:
-        field, equals, values = word.partition("=")
+        field, equals, text = word.partition("=")
         field = field.strip().replace("-", "_")
-        if not equals or not values.strip():
+        if not equals or not text.strip():
             raise ValueError(f"--grid takes FIELD=VALUE,VALUE,..., got {word!r}")
-        require_known("grid field", field, _SWEPT)
+        require_own(env, [field])
+        require_known("grid field", field, list(dict.fromkeys([*_SWEPT, *env.own_fields])))
         if field in grid:
             raise ValueError(f"--grid names {field} twice")
-        grid[field] = list(dict.fromkeys(parse_values(values)))
+        values = parse_values(text)
+        grid[field] = list(dict.fromkeys(values))
+        if len(grid[field]) < len(values):
+            warn(f"--grid {field} repeats a value, which is measured once")
     if not grid:
         raise ValueError("give at least one --grid FIELD=VALUE,VALUE,...")
     return grid
 
 
-def plan(base: Experiment, grid: Grid) -> tuple[list[Cell], dict[str, Any]]:
-    """The cells, and all that decides their results. A bad point or method is refused here."""
-    methods = [
-        [method.label, method.fingerprint(base.schedulers.get(method.label))]
-        for method in base.methods
-    ]
-    cells, points = [], []
-    for index, values in enumerate(itertools.product(*grid.values())):
-        point = dict(zip(grid, values, strict=True))
-        experiment = replace(base, options=base.options | point)
-        points.append(experiment.describe())
-        cells += [
-            Cell(f"point{index}-method{number}", point, replace(experiment, methods=(method,)))
-            for number, method in enumerate(base.methods)
-        ]
-    sizes = {"instances": base.instances, "time_limit": base.time_limit}
-    return cells, {"grid": grid, "methods": methods, **sizes, "points": points}
+def points_of(base: Experiment, grid: Grid) -> list[Point]:
+    points = []
+    for combination in itertools.product(*grid.values()):
+        values = dict(zip(grid, combination, strict=True))
+        experiment = replace(base, options=base.options | values)
+        points.append(Point(values, experiment, experiment.describe()))
+    return points
+
+
+def warn_of_idle_settings(grid: Grid, points: Sequence[Point], given: Collection[str]) -> None:
+    """A flag or a grid field is idle if it changes nothing at any point."""
+    first, *others = (point.experiment.idle() for point in points)
+    idle = {name: why for name, why in first.items() if all(name in other for other in others)}
+    warn_of_idle(idle | dict.fromkeys(grid, "beside a --grid over the same field"), given)
+    for field in grid:
+        if len(grid[field]) > 1 and _changes_nothing(field, points):
+            warn(f"--grid {field} has no effect: each of its values gives the same problems")
+        elif field in idle:
+            warn(f"--grid {field} has no effect {idle[field]}")
+
+
+def _changes_nothing(field: str, points: Sequence[Point]) -> bool:
+    along = defaultdict(set)
+    for values, _, described in points:
+        elsewhere = tuple(value for name, value in values.items() if name != field)
+        nameless = described | {"scenario": described["scenario"] | {"name": None}}
+        along[elsewhere].add(json.dumps(nameless, sort_keys=True))
+    return all(len(distinct) == 1 for distinct in along.values())

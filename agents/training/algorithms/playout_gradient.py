@@ -14,8 +14,8 @@ from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.utils import obs_as_tensor
 from stable_baselines3.common.vec_env import VecEnv
 
-from agents.training.direct_gradient import DirectGradient
-from agents.training.playouts import playout_misses
+from agents.training.algorithms.direct_gradient import DirectGradient
+from agents.training.algorithms.playouts import playout_misses
 from baselines.over_time import MaxWeight
 from urllc_env.arrays import Bools, Floats, Ints
 from urllc_env.envs.rewards import fairness_weights

@@ -14,7 +14,7 @@ from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.utils import obs_as_tensor
 from stable_baselines3.common.vec_env import VecEnv
 
-from agents.training.direct_gradient import DirectGradient
+from agents.training.algorithms.direct_gradient import DirectGradient
 
 MASKS_PER_PROBLEM = 32
 

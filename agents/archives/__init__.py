@@ -1,0 +1,1 @@
+"""Stable-Baselines3 archives, scored as they were trained or refused."""

@@ -1,0 +1,89 @@
+"""Which environment an archive was trained on, and how wrappers arranged its observations."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium import spaces
+
+from agents.environments import ENVIRONMENTS, Environment
+from agents.scorers import sizes_of
+from urllc_env.arrays import Observation
+
+FLAT = ""
+"""The key under which an observation that is no dict is held."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Layout:
+    env: str
+    space: Any
+    """The environment's own `Dict` space."""
+    flat: bool
+    """Under `FlattenObservation`."""
+    frames: int
+    """Of `VecFrameStack`: each entry holds so many observations, the newest last."""
+
+    @property
+    def frame_sizes(self) -> dict[str, int]:
+        sizes = sizes_of(self.space)
+        return {FLAT: sum(sizes.values())} if self.flat else sizes
+
+    def frame(self, observation: Observation) -> Observation:
+        """One frame of what the policy sees, from the environment's observation."""
+        if not self.flat:
+            return observation
+        return {FLAT: np.concatenate([observation[key] for key in self.space], axis=1)}
+
+    def newest(self, shown: Observation) -> Observation:
+        """The newest frame of what the policy saw, under the environment's keys."""
+        frame = {key: shown[key][:, -size:] for key, size in self.frame_sizes.items()}
+        if not self.flat:
+            return frame
+        edges = np.cumsum(list(sizes_of(self.space).values()))[:-1]
+        return dict(zip(self.space, np.split(frame[FLAT], edges, axis=1), strict=True))
+
+
+def keyed(observation: Any) -> Any:
+    """A dict as it is, and anything else under `FLAT`."""
+    return observation if isinstance(observation, dict) else {FLAT: observation}
+
+
+def find_layout(observations: Any, actions: Any) -> Layout | None:
+    """None unless the spaces are exactly an environment's, as they are, flattened or stacked."""
+    boxes = dict(observations) if isinstance(observations, spaces.Dict) else keyed(observations)
+    if not all(isinstance(box, spaces.Box) and len(box.shape) == 1 for box in boxes.values()):
+        return None
+    if not isinstance(actions, spaces.MultiBinary | spaces.Discrete):
+        return None
+    # A flat stack is left out: two orders of the wrappers give one space and different layouts.
+    flat, num_users = FLAT in boxes, spaces.flatdim(actions)
+    frames = boxes["sinr_targets"].shape[0] // num_users if "sinr_targets" in boxes else 1
+    signed = sum(int(np.sum(box.low < 0)) for box in boxes.values())  # only channels are
+    if not frames or not signed or signed % (2 * num_users * frames):
+        return None
+    size = {"num_users": num_users, "num_antennas": signed // (2 * num_users * frames)}
+    for entry in ENVIRONMENTS.values():
+        env = _sized(entry, size, spaces.flatdim(observations) // frames)
+        own = env.observation_space
+        expected = {FLAT: spaces.flatten_space(own)} if flat else _stacked(own, frames)
+        if env.action_space == actions and expected == boxes:
+            return Layout(env=entry.name, space=own, flat=flat, frames=frames)
+    return None
+
+
+def _sized(entry: Environment, size: dict[str, Any], length: int) -> gym.Env[Any, Any]:
+    """The environment at `size`, with observations of `length` numbers if it can have them."""
+    if entry.depth_option is not None:
+        least = gym.make(entry.id, **size | {entry.depth_option: 1}).observation_space
+        more = max(0, length - spaces.flatdim(least)) // size["num_users"]
+        size = size | {entry.depth_option: 1 + more}
+    return gym.make(entry.id, **size)
+
+
+def _stacked(space: Any, frames: int) -> dict[str, spaces.Box]:
+    return {
+        key: spaces.Box(box.low.repeat(frames), box.high.repeat(frames))
+        for key, box in space.items()
+    }

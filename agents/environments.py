@@ -1,0 +1,147 @@
+"""What differs between the environments, for training and for using agents.
+
+Parts that need torch are named as "module:object", like Gymnasium's entry points, so that the
+command's help can read this table without loading it.
+"""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+from math import inf
+from typing import Any
+
+from urllc_env.envs.registration import ENV_IDS
+from urllc_env.instances.traffic import Traffic
+from urllc_env.names import require_known
+
+
+@dataclass(frozen=True, kw_only=True)
+class Environment:
+    name: str
+    observes: frozenset[str]
+    """The observations that the network reads. They tell the environments apart."""
+    depth_option: str | None = None
+    """An option of which each unit adds one observed number per user."""
+    features: str
+    """A `Features`."""
+    scheduler: str
+    """The `Learned` class of agents trained here."""
+    kind: str
+    """What such an agent is called, and how to use it."""
+    judges: tuple[str, ...]
+    """The environments whose agents can be scored here."""
+    shipped: str
+    shipped_raw: str = "agent-raw"
+
+    training_env: str
+    """An `EnvBuilder`."""
+    validation: str
+    """A `Validation` class."""
+    algorithms: tuple[str, ...]
+    """The default first."""
+    policies: tuple[str, ...] = ("equivariant", "mlp")
+    settings: tuple[str, ...] = ()
+    """The fields of `TrainConfig` that other environments lack."""
+    options: Mapping[str, Any] = field(default_factory=dict)
+    """Its own arguments of `gym.make` that a run may set, with their defaults."""
+    defaults: Mapping[str, Any]
+    """For the fields of `TrainConfig`."""
+    references: Mapping[float, str]
+    """The default reference methods, for up to so many users."""
+    discount: float
+    gae_lambda: float
+    masks_actions: bool
+    grows_sets: bool = False
+    """The served set is complete only when an episode ends."""
+
+    @property
+    def id(self) -> str:
+        return ENV_IDS[self.name]
+
+
+_PROBLEM = frozenset({"channels", "sinr_targets"})
+_ONE_SLOT: dict[str, Any] = {
+    "kind": "a one-slot agent: use agents.load",
+    "judges": ("mask", "sequential"),
+    "shipped": "agent",
+    "references": {
+        16: "optimal,exhaustive,sca-tuned,beam,greedy",
+        48: "optimal,sca-tuned,beam,greedy",
+        inf: "beam,greedy",
+    },
+}
+_TABLE = (
+    Environment(
+        name="mask",
+        observes=_PROBLEM,
+        features="agents.features:MASK",
+        scheduler="agents.schedulers:MaskAgent",
+        training_env="agents.training.envs:mask_env",
+        validation="agents.training.validation:MaskValidation",
+        algorithms=("ppo", "a2c", "rloo"),
+        settings=("infeasible", "boldness"),
+        defaults={
+            "num_envs": 1024, "rollout": 2, "width": 32, "rounds": 3, "learning_rate": 3e-3,
+            "entropy": 0.05, "boldness": 2.0,
+        },
+        discount=0.0,
+        gae_lambda=1.0,
+        masks_actions=False,
+        **_ONE_SLOT,
+    ),
+    Environment(
+        name="sequential",
+        observes=_PROBLEM | {"selected", "fits", "power_share"},
+        features="agents.features:SEQUENTIAL",
+        scheduler="agents.schedulers:SequentialAgent",
+        training_env="agents.training.envs:sequential_env",
+        validation="agents.training.validation:SlotValidation",
+        algorithms=("ppo", "a2c"),
+        defaults={
+            "num_envs": 256, "rollout": 16, "width": 48, "rounds": 3, "learning_rate": 1e-3,
+            "entropy": 0.01,
+        },
+        discount=1.0,
+        gae_lambda=0.8,
+        masks_actions=True,
+        grows_sets=True,
+        **_ONE_SLOT,
+    ),
+    Environment(
+        name="traffic",
+        observes=_PROBLEM | {"queue", "mean_snr", "service"},
+        depth_option="deadline",
+        features="agents.features:TRAFFIC",
+        scheduler="agents.schedulers:TrafficAgent",
+        kind="a traffic agent: use --env traffic, or agents.load_traffic",
+        judges=("traffic", "mask", "sequential"),  # a one-slot agent runs on the backlog
+        shipped="traffic",
+        training_env="agents.training.envs:traffic_env",
+        validation="agents.training.validation:TrafficValidation",
+        algorithms=("playout", "ppo", "a2c"),
+        policies=("equivariant",),  # its agent gives each user a weight
+        settings=("fairness",),
+        options=vars(Traffic()),
+        defaults={
+            "num_envs": 256, "rollout": 32, "width": 32, "rounds": 2, "learning_rate": 1e-3,
+            "entropy": 0.005, "validation_size": 50,
+        },
+        references={inf: "max-weight,edf,optimal"},
+        discount=0.9,
+        gae_lambda=0.7,
+        masks_actions=True,
+    ),
+)  # fmt: skip
+ENVIRONMENTS = {entry.name: entry for entry in _TABLE}
+
+
+def environment(name: str) -> Environment:
+    require_known("env", name, ENVIRONMENTS)
+    return ENVIRONMENTS[name]
+
+
+def environment_showing(keys: Collection[str]) -> Environment:
+    """The environment whose observations have these keys."""
+    fitting = [entry for entry in ENVIRONMENTS.values() if entry.observes <= set(keys)]
+    if not fitting:
+        raise ValueError("the observations are not those of a urllc-env environment")
+    return max(fitting, key=lambda entry: len(entry.observes))

@@ -1,0 +1,1 @@
+"""Learners beside Stable-Baselines3's own, which compare many actions in each state."""

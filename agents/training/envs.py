@@ -1,0 +1,105 @@
+"""The environments that runs train on, with the rewards and actions that suit learning."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
+from stable_baselines3.common.vec_env.base_vec_env import (
+    VecEnvIndices,
+    VecEnvObs,
+    VecEnvStepReturn,
+)
+
+from agents.environments import environment
+from agents.training.config import TrainConfig
+from agents.vec_env import make_vec_env
+from urllc_env.arrays import Floats
+from urllc_env.envs.rewards import Outcome, PacketsDelivered, fairness_weights, users_served
+from urllc_env.feasibility.growth import MOST_LISTED_USERS, maximal_sets, subset_members
+from urllc_env.instances.streams import ProblemSource
+
+EnvBuilder = Callable[[TrainConfig, ProblemSource, dict[str, Any]], VecEnv]
+"""The dict holds the run's own arguments of `gym.make`, which win over the builder's."""
+_SPARE_POWER_BONUS = 0.5
+
+
+def mask_env(config: TrainConfig, source: ProblemSource, options: dict[str, Any]) -> VecEnv:
+    reward = partial(_bold_count, config.boldness or 0, source.num_antennas)
+    return _batched(config, source, {"infeasible": config.infeasible, "reward": reward} | options)
+
+
+def sequential_env(config: TrainConfig, source: ProblemSource, options: dict[str, Any]) -> VecEnv:
+    return _batched(config, source, {"reward": _added_and_spare_power} | options)
+
+
+def traffic_env(config: TrainConfig, source: ProblemSource, options: dict[str, Any]) -> VecEnv:
+    if source.num_users > MOST_LISTED_USERS:
+        raise ValueError(
+            f"training on traffic lists all servable sets, so it takes up to {MOST_LISTED_USERS} "
+            "users; the trained agent then runs at any size"
+        )
+    env = _batched(config, source, {"reward": _MissesAvoided(config.fairness)} | options)
+    return SetActions(env, source.num_users)
+
+
+def _batched(config: TrainConfig, source: ProblemSource, options: dict[str, Any]) -> VecEnv:
+    assert config.num_envs is not None
+    return make_vec_env(
+        environment(config.env).id, config.num_envs, scenario=source, checker=config.checker,
+        solver=config.solver, **options,
+    )  # fmt: skip
+
+
+def _bold_count(boldness: float, num_antennas: int, outcome: Outcome) -> Floats:
+    count = users_served(outcome)
+    rewards: Floats = count * (count / num_antennas) ** boldness
+    return rewards
+
+
+def _added_and_spare_power(outcome: Outcome) -> Floats:
+    """Spare power at the end tells apart sets of one size, and is never worth a whole user."""
+    spare = (1 - outcome.power_share) * outcome.terminated * outcome.feasible
+    return outcome.feasible + _SPARE_POWER_BONUS * spare
+
+
+class _MissesAvoided(PacketsDelivered):
+    """Every packet is delivered or missed, and counting misses leaves out the arrivals' noise."""
+
+    def __call__(self, outcome: Outcome) -> Floats:
+        assert outcome.missed is not None
+        assert outcome.miss_share is not None
+        weights = fairness_weights(outcome.miss_share, self.fairness)
+        rewards: Floats = -(weights * outcome.missed).sum(axis=1)
+        return rewards
+
+
+class SetActions(VecEnvWrapper):
+    """Actions are indices of user sets, masked to the maximal servable sets of the backlog."""
+
+    def __init__(self, env: VecEnv, num_users: int) -> None:
+        super().__init__(env, action_space=spaces.Discrete(1 << num_users))
+        self._num_users = num_users
+
+    def reset(self) -> VecEnvObs:
+        return self.venv.reset()
+
+    def step_async(self, actions: np.ndarray) -> None:
+        self.venv.step_async(subset_members(actions, self._num_users))
+
+    def step_wait(self) -> VecEnvStepReturn:
+        return self.venv.step_wait()
+
+    def has_attr(self, attr_name: str) -> bool:
+        return attr_name == "action_masks" or self.venv.has_attr(attr_name)
+
+    def env_method(
+        self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
+    ) -> list[Any]:
+        if method_name != "action_masks":
+            return self.venv.env_method(method_name, *args, indices=indices, **kwargs)
+        state = self.venv.get_attr("simulator", 0)[0].state()
+        slot = state.problems
+        return list(maximal_sets(slot.channels, slot.sinr_targets, slot.power, state.backlog > 0))

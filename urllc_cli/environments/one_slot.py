@@ -1,0 +1,134 @@
+"""The mask and sequential environments. They pose the same problems, one slot at a time."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, ClassVar
+
+from urllc_cli.environments.base import Environment, Solving
+from urllc_cli.experiment import Advance, Experiment, Row
+from urllc_cli.idle import Idle
+from urllc_cli.methods.names import Method
+from urllc_cli.methods.settings import untaken
+from urllc_cli.output import schedules, tables
+from urllc_env.evaluation.judge import Conduct, Judge
+from urllc_env.evaluation.slots import evaluate
+from urllc_env.instances.streams import distinct_problems, held_out_problems
+from urllc_env.physics.problem import Problem
+from urllc_env.physics.schedule import Schedule, Scheduler
+from urllc_env.pictures.scene import Scene
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def _judge(scheduler: Scheduler, method: Method, conduct: Conduct) -> Callable[[Problem], Schedule]:
+    judge = Judge(scheduler, tolerant=not method.is_ours, conduct=conduct)
+
+    def answer(problem: Problem) -> Schedule:
+        schedule = judge(problem)
+        return replace(schedule, upper_bound=judge.upper_bound) if method.is_ours else schedule
+
+    return answer
+
+
+def _draw(problem: Problem, schedule: Schedule, path: Path) -> None:
+    from urllc_cli.output.plots import save_figure
+    from urllc_env.pictures.figure import as_figure
+
+    save_figure(as_figure(Scene(problem, schedule.sinr, schedule.power)), path)
+
+
+class OneSlot(Environment):
+    summary = "choose the users of one slot"
+    default_methods = "optimal,agent,agent-raw,sca-tuned,beam,local-search,greedy,strongest,random"
+    earlier_default_methods = (
+        "optimal,agent,agent-raw,sca-tuned,local-search,greedy,strongest,random",
+    )
+    yardsticks = ("sca-tuned", "greedy")
+    solving: ClassVar[Solving | None] = Solving(
+        suits=lambda scenario: True, judge=_judge, as_json=schedules.as_json,
+        as_line=schedules.as_line, draw=_draw, write=schedules.write_schedules,
+    )  # fmt: skip
+
+    def idle(self, experiment: Experiment) -> Idle:
+        scenario, unused = experiment.scenario, untaken(self.settings, experiment.methods)
+        idle = {}
+        if "time_limit" in unused:
+            idle["time_limit"] = (
+                "on these methods; it only bounds the search for the optimum behind the shares"
+            )
+        draws_packets = scenario.bits_choices or scenario.error_prob_choices
+        if "seed" in unused and distinct_problems(scenario) is not None and not draws_packets:
+            idle["seed"] = "here: the file's samples are scored in order, and nothing is drawn"
+        return idle
+
+    def controls(self, experiment: Experiment) -> list[Method]:
+        """Adding users in any order where they fit is strong: show what an agent adds to that."""
+        names = []
+        for method in filter(lambda method: method.is_agent, experiment.methods):
+            path = f":{method.argument}" if method.argument else ""
+            if experiment.method_options.infeasible is None:  # under a rule, both forms are raw
+                has_raw = not path or experiment.schedulers[method.label].has_raw_form
+                names += [f"agent{path}", *[f"agent-raw{path}"] * has_raw]
+            names += ["strongest", "random"]
+        return [Method.parse(name) for name in names]
+
+    def size(self, experiment: Experiment) -> int:
+        return min(
+            experiment.instances, distinct_problems(experiment.scenario) or experiment.instances
+        )
+
+    def coverage(self, experiment: Experiment) -> str | None:
+        held, asked = distinct_problems(experiment.scenario), experiment.instances
+        if held is None or held == asked:
+            return None
+        if held < asked:
+            return f"{experiment.part} holds only {held} instances"
+        return (
+            f"scoring {asked} of {held} samples of {experiment.part}; --instances {held} takes all"
+        )
+
+    def evaluate(self, experiment: Experiment, advance: Advance) -> list[Row]:
+        listed = [m.label for m in experiment.methods if m.is_ours and m.name == "optimal"]
+        reference = (
+            experiment.schedulers[listed[0]]
+            if listed
+            else experiment.build(Method.parse("optimal"))
+        )
+        problems = held_out_problems(experiment.scenario, self.size(experiment), experiment.seed)
+        results = evaluate(
+            experiment.schedulers, _counted(problems, advance), reference=reference,
+            strict=experiment.trusted,
+        )  # fmt: skip
+        return [asdict(result) for result in results]
+
+    def table(self, rows: Sequence[Row], against: str | None) -> tables.Cells:
+        return tables.as_cells(rows, against)
+
+    def remarks(self, rows: Sequence[Row]) -> list[str]:
+        if rows[0]["share_of_optimum"] is not None:
+            return []
+        return ["no share of the optimum: it is zero, or was not proven within --time-limit"]
+
+    def plot(self, axes: "Axes", rows: Sequence[Row], fields: Sequence[str]) -> None:
+        from urllc_cli.output import plots
+
+        plots.draw_sweep(axes, rows, fields)
+
+
+class Sequential(OneSlot):
+    summary = "the same problems"
+    solving = None
+
+    def idle(self, experiment: Experiment) -> Idle:
+        same = (
+            "here: mask and sequential pose the same problems, and an agent acts as it was trained"
+        )
+        return {**super().idle(experiment), "env": same}
+
+
+def _counted(problems: Iterable[Problem], advance: Advance) -> Iterator[Problem]:
+    for problem in problems:
+        yield problem
+        advance(1)

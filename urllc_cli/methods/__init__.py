@@ -1,0 +1,1 @@
+"""Methods on the command line: ours, agents, and users' own."""
