@@ -29,9 +29,9 @@ def _single(env: gym.Env[Any, Any], steps: int) -> float:
     return median_seconds(play) / steps
 
 
-def _batched(mode: AutoresetMode) -> float:
+def _batched(mode: AutoresetMode, checker: str = "duality") -> float:
     """Only scored masks count as steps, not the calls that merely reset."""
-    envs = gym.make_vec("URLLC-Mask-v0", _WIDTH, checker="duality", autoreset_mode=mode)
+    envs = gym.make_vec("URLLC-Mask-v0", _WIDTH, checker=checker, autoreset_mode=mode)
     envs.action_space.seed(0)
     actions = [envs.action_space.sample() for _ in range(40)]
 
@@ -53,7 +53,9 @@ ENVIRONMENTS: dict[str, Callable[[], float]] = {
     "cartpole": lambda: _single(gym.make("CartPole-v1"), 10_000),
     "mobile-env": _mobile_env,
     "duality": lambda: _single(gym.make("URLLC-Mask-v0", checker="duality"), 10_000),
-    "sca": lambda: _single(gym.make("URLLC-Mask-v0", checker="sca"), 1000),
+    "sca": lambda: _single(gym.make("URLLC-Mask-v0"), 2000),
+    "cvxpy": lambda: _single(gym.make("URLLC-Mask-v0", solver="cvxpy"), 2000),
+    "batched-sca": lambda: _batched(AutoresetMode.NEXT_STEP, "sca"),
     "batched": lambda: _batched(AutoresetMode.NEXT_STEP),
     "same-step": lambda: _batched(AutoresetMode.SAME_STEP),
 }

@@ -62,7 +62,8 @@ def spelled(name: str) -> str:
 def flags_of(group: type) -> Iterator[Flag]:
     hints = get_type_hints(group, include_extras=True)
     for field in fields(group):
-        kind, marks = hints[field.name], ()
+        kind = hints[field.name]
+        marks: tuple[Any, ...] = ()
         if get_origin(kind) is Annotated:
             kind, marks = get_args(kind)[0], get_args(kind)[1:]
         if isinstance(kind, type) and is_dataclass(kind):

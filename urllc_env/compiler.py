@@ -69,7 +69,7 @@ def _imports(source: bytes, package: list[str]) -> Iterator[str]:
             yield from (origin, *(f"{origin}.{alias.name}" for alias in node.names))
 
 
-class _FirstCompilation(event.Listener):  # type: ignore[misc]
+class _FirstCompilation(event.Listener):
     """Explains the wait, once. Numba sends no event for code that it finds in its cache."""
 
     announced = False

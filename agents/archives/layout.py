@@ -52,6 +52,7 @@ def keyed(observation: Any) -> Any:
 
 def find_layout(observations: Any, actions: Any) -> Layout | None:
     """None unless the spaces are exactly an environment's, as they are, flattened or stacked."""
+    boxes: dict[str, Any]
     boxes = dict(observations) if isinstance(observations, spaces.Dict) else keyed(observations)
     if not all(isinstance(box, spaces.Box) and len(box.shape) == 1 for box in boxes.values()):
         return None
@@ -76,7 +77,8 @@ def find_layout(observations: Any, actions: Any) -> Layout | None:
 def _sized(entry: Environment, size: dict[str, Any], length: int) -> gym.Env[Any, Any]:
     """The environment at `size`, with observations of `length` numbers if it can have them."""
     if entry.depth_option is not None:
-        least = gym.make(entry.id, **size | {entry.depth_option: 1}).observation_space
+        shallow: dict[str, Any] = size | {entry.depth_option: 1}
+        least = gym.make(entry.id, **shallow).observation_space
         more = max(0, length - spaces.flatdim(least)) // size["num_users"]
         size = size | {entry.depth_option: 1 + more}
     return gym.make(entry.id, **size)

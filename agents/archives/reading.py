@@ -50,7 +50,7 @@ def _scorer(path: Path) -> Scorer:
     masked = isinstance(policy, MaskableActorCriticPolicy)
     if masked and not isinstance(actions, spaces.Discrete):
         raise ValueError(
-            f"its action masks were not the {layout.env} environment's, which has none"
+            f"it took action masks, and the {layout.env} environment has none"
         )
     statistics = find_statistics(path, data, layout)
     scorer: Scorer = PolicyScorer(policy, layout, statistics)

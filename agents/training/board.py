@@ -1,5 +1,6 @@
 """TensorBoard logs. Each method is a run of its own, so that equal tags share a chart."""
 
+import time
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,9 @@ class Board(KVWriter):
     def __init__(self, folder: Path, first_step: int) -> None:
         self._folder, self._first_step = folder, first_step
         self._writers: dict[str, SummaryWriter] = {}
+        # Event files are read in the order of their names, which begin with the second.
+        if any(folder.glob(f"*/events.out.tfevents.{int(time.time())}.*")):
+            time.sleep(1)
 
     def add(self, curves: Mapping[str, Mapping[str, float]], step: int) -> None:
         for run, tags in curves.items():

@@ -1,4 +1,4 @@
-"""The schedules of `urllc solve` as lines, JSON, and .npz, .mat or .csv files. Users count from 0."""
+"""`urllc solve`'s schedules as lines, JSON, and .npz, .mat or .csv files. Users count from 0."""
 
 import json
 from collections.abc import Callable, Sequence

@@ -1,12 +1,13 @@
 """A sweep's cells, one for each method at each point, and all that decides their results."""
 
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from urllc_cli.experiment import Experiment, Row
 from urllc_cli.methods.names import Method
+from urllc_cli.methods.own_modules import Digests
 from urllc_cli.methods.plugins import plugin_home, plugins_of
 from urllc_cli.notices import tell
 from urllc_cli.output.tables import with_record
@@ -44,6 +45,7 @@ class Cell:
         experiment, method = replace(self.experiment), self.version.method
         if experiment.describe() != self.described:
             raise changed_midway("a channel, QoS or scenario file")
+        watch: AbstractContextManager[Digests]
         watch = nullcontext({}) if method.is_ours else files_read()
         with plugins_of([method]) as imported:
             with watch as read:

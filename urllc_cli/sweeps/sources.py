@@ -66,7 +66,7 @@ def _is_users(file: Path) -> bool:
         return False
     if any(part == ".cache" or part.endswith(".egg-info") for part in file.parts):
         return False
-    return not any(file.is_relative_to(folder) for folder in (*_SYSTEM, *_our_folders()))
+    return not any(file.is_relative_to(folder) for folder in (*map(Path, _SYSTEM), *_our_folders()))
 
 
 @cache
