@@ -15,6 +15,8 @@ from urllc_env.feasibility import uplink
 from urllc_env.feasibility.growth import largest_size, load_with
 from urllc_env.feasibility.uplink import EXACT, FULL_LOAD, Geometry, Workspace
 
+NODES_PER_CALL = 2000
+"""Compiled code cannot be interrupted. Returning this often lets Ctrl-C through."""
 # Lower bounds on power are enough to cut with. Only a new best set is settled exactly.
 _ROUGH = 0.3
 _TIE = 1e-9

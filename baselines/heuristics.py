@@ -24,9 +24,13 @@ def serve_in_order(problem: Problem, order: Ints) -> Schedule:
     return serve(problem, mask)
 
 
+def strongest_first(problem: Problem) -> Ints:
+    return np.argsort(-problem.snr / problem.sinr_targets, kind="stable")
+
+
 def strongest(problem: Problem) -> Schedule:
     """Add users in order of gain over target, where they fit."""
-    return serve_in_order(problem, np.argsort(-problem.snr / problem.sinr_targets, kind="stable"))
+    return serve_in_order(problem, strongest_first(problem))
 
 
 class RandomOrder:

@@ -1,54 +1,99 @@
 """The proven optimum, by branch and bound."""
 
-import time
 from dataclasses import replace
+from functools import cache
+from time import perf_counter
 
 import numpy as np
 
-from baselines import branch_and_bound, set_search
-from baselines.heuristics import problem_geometry
-from urllc_env.arrays import Bools, Floats, as_positive
+from baselines import beam, branch_and_bound, set_search
+from baselines.branch_and_bound import NODES_PER_CALL, Search
+from baselines.heuristics import problem_geometry, strongest_first
+from urllc_env.arrays import Bools, as_positive
 from urllc_env.feasibility.checkers import serve
+from urllc_env.feasibility.growth import fill_in_order
 from urllc_env.feasibility.uplink import Geometry
 from urllc_env.physics.problem import Problem
 from urllc_env.physics.schedule import Schedule
 
-# Compiled code cannot be interrupted. Returning this often lets Ctrl-C and the clock through.
-_NODES_PER_CALL = 2000
+# Local search takes up to about this many passes over the users for each one that it serves.
+_PASSES_PER_USER = 20
+_BEAM_WIDTHS = (1, 4, 16, 64)
 
 
 class Optimal:
     """The largest servable set.
 
     After `time_limit` seconds it returns its best set so far, with `upper_bound` above `count`
-    and `proven` false. The limit starts after the local search that gives the first set.
+    and `proven` false. However short the limit, it makes one pass over the users.
     """
 
     def __init__(self, time_limit: float | None = None) -> None:
         self.time_limit = np.inf
         if time_limit is not None and time_limit != np.inf:
             self.time_limit = float(as_positive("time_limit", time_limit))
+            _load_kernels()
 
     def __call__(self, problem: Problem) -> Schedule:
+        if self.time_limit < np.inf:
+            return _within(problem, self.time_limit)
         geometry = problem_geometry(problem)
-        incumbent = set_search.local_search(geometry)
-        mask, bound = _search(geometry, np.ones(problem.num_users), incumbent, self.time_limit)
-        return replace(serve(problem, mask), upper_bound=round(bound))
+        search = _start(geometry, set_search.local_search(geometry))
+        return _schedule(problem, geometry, search, _advance(geometry, search, 0, np.inf, 1))
 
 
-def heaviest_set(geometry: Geometry, weights: Floats) -> Bools:
-    """(K,) the servable set with the largest sum of `weights` (K,), which are at least 0."""
-    return _search(geometry, weights, np.zeros(len(weights), np.bool_), np.inf)[0]
+def _within(problem: Problem, limit: float) -> Schedule:
+    """The time of one pass over the users is the yardstick for every step that cannot stop."""
+    started = perf_counter()
+    geometry, order = problem_geometry(problem), strongest_first(problem)
+    first = fill_in_order(problem.channels, problem.sinr_targets, problem.power, order)
+    one_pass = perf_counter() - started
+    is_roomy = limit > _PASSES_PER_USER * (1 + first.sum()) * one_pass
+    search = _start(geometry, set_search.local_search(geometry) if is_roomy else first)
+    depth = _advance(geometry, search, 0, started + is_roomy * limit / 4, one_pass)
+    # A beam's set does not shorten the proof. It pays where the proof may not finish.
+    deadline = started + limit - one_pass
+    for width in _BEAM_WIDTHS if depth >= 0 else ():
+        _improve_by_beam(geometry, search.best, width, deadline, one_pass)
+    return _schedule(
+        problem, geometry, search, _advance(geometry, search, depth, deadline, one_pass)
+    )
 
 
-def _search(
-    geometry: Geometry, weights: Floats, incumbent: Bools, time_limit: float
-) -> tuple[Bools, float]:
-    """The best set found, and an upper bound on any set's weight."""
-    search = branch_and_bound.start(geometry, weights, incumbent)
-    depth = branch_and_bound.advance(geometry, search, 0, _NODES_PER_CALL)
-    deadline = time.monotonic() + time_limit  # after the first call, which may have to compile
-    while depth >= 0 and time.monotonic() < deadline:
-        depth = branch_and_bound.advance(geometry, search, depth, _NODES_PER_CALL)
+def _start(geometry: Geometry, incumbent: Bools) -> Search:
+    return branch_and_bound.start(geometry, np.ones(len(incumbent)), incumbent)
+
+
+def _advance(geometry: Geometry, search: Search, depth: int, until: float, one_pass: float) -> int:
+    """A node takes less time than a pass."""
+    while depth >= 0 and (left := until - perf_counter()) > 0:
+        nodes = int(min(1 + left / one_pass, NODES_PER_CALL))
+        depth = branch_and_bound.advance(geometry, search, depth, nodes)
+    return depth
+
+
+def _improve_by_beam(
+    geometry: Geometry, best: Bools, width: int, until: float, one_pass: float
+) -> None:
+    level, bonuses = beam.root(), np.zeros(len(best))
+    while len(level.ranks) and perf_counter() + width * one_pass / 8 < until:
+        level = beam.next_level(geometry, level, bonuses, width)
+        if len(level.ranks) and level.users.shape[1] > best.sum():
+            best[:] = False
+            best[level.users[level.ranks.argmin()]] = True
+
+
+def _schedule(problem: Problem, geometry: Geometry, search: Search, depth: int) -> Schedule:
     open_bounds = [branch_and_bound.bound_at(geometry, search, node) for node in range(depth + 1)]
-    return search.best, max([float(weights @ search.best), *open_bounds])
+    bound = max([float(search.best.sum()), *open_bounds])
+    return replace(serve(problem, search.best), upper_bound=round(bound))
+
+
+@cache
+def _load_kernels() -> None:
+    """Compiling, or reading the cache, must not eat the first problem's time."""
+    problem = Problem(np.eye(2), 1, 10)
+    geometry = problem_geometry(problem)
+    _within(problem, 1e-9)
+    Optimal()(problem)
+    _improve_by_beam(geometry, np.zeros(2, np.bool_), 1, np.inf, 0)

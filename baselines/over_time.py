@@ -1,10 +1,10 @@
-"""Schedulers over time. Each weights the users, and all share one exact decoder."""
+"""Schedulers over time. Each weights the users, and all share one decoder."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from baselines.optimal import heaviest_set
+from baselines.decoder import heaviest_set
 from urllc_env.arrays import Bools, Complexes, Floats
 from urllc_env.envs.queues import TrafficState
 from urllc_env.envs.rewards import fairness_weights

@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 from baselines import heuristics, over_time
+from baselines.algorithm1 import Algorithm1
 from baselines.exhaustive import exhaustive
 from baselines.optimal import Optimal
 from baselines.sus import sus
@@ -16,18 +17,12 @@ from urllc_env.physics.schedule import Schedule
 Method = Callable[[Problem], Schedule]
 
 
-def _algorithm1(**options: Any) -> Method:
-    from baselines.algorithm1 import Algorithm1  # loads CVXPY
-
-    return Algorithm1(**options)
-
-
 _FACTORIES: dict[str, Callable[..., Method]] = {
     "optimal": Optimal,
     "exhaustive": lambda: exhaustive,
-    "sca-tuned": partial(_algorithm1, tuning=True),
-    "sca": _algorithm1,
-    "shannon": partial(_algorithm1, shannon=True),
+    "sca-tuned": partial(Algorithm1, tuning=True),
+    "sca": Algorithm1,
+    "shannon": partial(Algorithm1, shannon=True),
     "beam": heuristics.Beam,
     "local-search": lambda: heuristics.local_search,
     "greedy": lambda: heuristics.greedy,
@@ -53,7 +48,7 @@ def make(name: str, **options: Any) -> Method:
     """A scheduler from `METHODS`.
 
     `optimal` takes `time_limit` in seconds, `beam` takes `width`, `random` takes `seed`, and the
-    three forms of Algorithm 1 take `mu`, `delta` and `max_iterations`.
+    three forms of Algorithm 1 take `solver`, `mu`, `delta` and `max_iterations`.
     """
     require_known("method", name, METHODS)
     return _FACTORIES[name](**options)

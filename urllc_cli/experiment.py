@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from urllc_cli.environments.base import Environment
-from urllc_cli.idle import Idle, idle_beside_file
+from urllc_cli.idle import Idle
 from urllc_cli.methods.names import Method
 from urllc_cli.methods.plugins import plugin_fingerprint
 from urllc_cli.methods.settings import MethodOptions, in_force
@@ -84,9 +84,7 @@ class Experiment:
 
     def idle(self) -> Idle:
         own = self.env.idle(self)
-        if self.has_file:
-            return {**own, **idle_beside_file(self.options.get("scenario"))}
-        return {**own, "split": "without --channels"}
+        return own if self.has_file else {**own, "split": "without --channels"}
 
     def run(self, advance: Advance = lambda done: None) -> list[Row]:
         methods = {method.label: method for method in self.methods}

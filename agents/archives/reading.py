@@ -49,9 +49,7 @@ def _scorer(path: Path) -> Scorer:
     policy.load_state_dict(parameters["policy"])
     masked = isinstance(policy, MaskableActorCriticPolicy)
     if masked and not isinstance(actions, spaces.Discrete):
-        raise ValueError(
-            f"it took action masks, and the {layout.env} environment has none"
-        )
+        raise ValueError(f"it took action masks, and the {layout.env} environment has none")
     statistics = find_statistics(path, data, layout)
     scorer: Scorer = PolicyScorer(policy, layout, statistics)
     ours = isinstance(policy, EquivariantPolicy | MaskableEquivariantPolicy)

@@ -9,7 +9,8 @@ from hypothesis import assume, given, settings
 from support import assert_serves, complex_normal, problems_of, random_mask, random_problem, seeds
 
 import baselines
-from urllc_env import Problem, SolverFailure, check
+from urllc_env import Problem, SolverFailure, check, make_scenario
+from urllc_env.feasibility.checkers import check_batch
 
 CHECKERS = ["duality", "sca"]
 
@@ -158,3 +159,14 @@ def test_cached_programs_after_a_fork_while_a_thread_solves():
         with multiprocessing.get_context("fork").Pool(4) as pool:
             answers = pool.map_async(sca_beams, problems, chunksize=1).get(timeout=120)
     np.testing.assert_allclose(answers, expected, atol=1e-6)
+
+
+def test_the_sca_check_waits_out_a_plateau():
+    """At 60 dB, sets that nearly fill the antennas' dimensions start at a crawl."""
+    batch = make_scenario("mixed", snr_db=60).draw(np.random.default_rng(0), 20_000)
+    masks = np.arange(12) < np.full((20_000, 1), 5)
+    filled = (batch.sinr_targets / (1 + batch.sinr_targets) * masks).sum(axis=1)
+    rows = np.flatnonzero(filled > 3.9)
+    sca, exact = (check_batch(batch[rows], masks[rows], name) for name in ("sca", "duality"))
+    assert exact.feasible.sum() > 100
+    assert np.array_equal(sca.feasible, exact.feasible)

@@ -5,6 +5,7 @@ import pickle
 import sys
 from pathlib import Path
 
+import gymnasium as gym
 import numpy as np
 import pytest
 
@@ -138,15 +139,23 @@ def test_one_split_does_not_yield_another():
 
 def test_held_out_problems_come_from_their_split(caplog):
     whole = make_scenario(channels=numbered(20, 3))
-    assert scored(whole, 4, split="test") == [17, 18, 19, 20]
+    assert scored(whole, 4) == scored(whole, 4, split="test") == [17, 18, 19, 20]
     assert "test split: 4 of 20 samples" in caplog.text
     assert scored(whole, 4, split="validation") == [15, 16]
     assert scored(whole, 20, split="all") == [*range(1, 21)]
     assert set(scored(make_scenario(whole, num_users=2), 50, split="test")) == {17, 18, 19, 20}
 
 
+def test_all_samples_count_only_with_a_word():
+    with pytest.warns(UserWarning, match="too few to hold any out"):
+        assert scored(make_scenario(channels=numbered(2, 3)), 2) == [1, 2]
+    with pytest.warns(UserWarning, match="test split included"):
+        gym.make("URLLC-Mask-v0", channels=numbered(20, 3))
+
+
 @pytest.mark.parametrize(
-    ("split", "expected"), [("test", [17, 18, 19, 20]), ("validation", [15, 16])]
+    ("split", "expected"),
+    [(None, [17, 18, 19, 20]), ("test", [17, 18, 19, 20]), ("validation", [15, 16])],
 )
 def test_episodes_come_from_their_split(split, expected):
     seen = []

@@ -119,7 +119,7 @@ def test_fairness_pays_more_for_a_starved_user():
 
 
 def test_metrics_of_a_known_case():
-    source = traffic_env(**two_users()).unwrapped.simulator.episodes
+    source = traffic_env(**two_users(split="all")).unwrapped.simulator.episodes
     methods = {"first": lambda problem: [1, 0], "turns": baselines.make_traffic("round-robin")}
     first, turns, bound = evaluate_traffic(methods, source, 1, bound=baselines.miss_bound)
     assert (first.packets, first.miss_rate, turns.miss_rate, bound.miss_rate) == (20, 0.5, 0.5, 0.5)

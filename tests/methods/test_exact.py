@@ -9,8 +9,9 @@ from hypothesis import given, settings
 from support import assert_serves, problems_of, random_problem, seeds
 
 import baselines
-from baselines.heuristics import problem_geometry
-from baselines.optimal import heaviest_set
+from baselines import branch_and_bound
+from baselines.decoder import heaviest_set
+from baselines.heuristics import problem_geometry, serve_in_order
 from urllc_env import check, evaluate
 
 
@@ -81,3 +82,27 @@ def test_ctrl_c_stops_the_search(huge):
             baselines.make("optimal")(huge)
     finally:
         signal.signal(signal.SIGINT, inherited)
+
+
+def test_the_time_limit_covers_every_stage(huge, monkeypatch):
+    """On a clock that ticks once per reading, so that nothing here is timed."""
+    hurried, ticks, nodes = baselines.make("optimal", time_limit=40), itertools.count(), []
+    advance = branch_and_bound.advance
+    monkeypatch.setattr("baselines.optimal.perf_counter", lambda: next(ticks))
+    monkeypatch.setattr("baselines.set_search.local_search", None)
+    monkeypatch.setattr(
+        branch_and_bound, "advance", lambda *given: nodes.append(given[-1]) or advance(*given)
+    )
+    assert hurried(huge).count >= baselines.make("strongest")(huge).count
+    assert next(ticks) <= 40 + 6
+    assert sum(nodes) <= 40**2
+
+
+def test_the_decoder_stops_at_a_size_that_it_cannot_prove():
+    problem = problems_of("hotspot", 1, num_users=64, num_antennas=16)[0]
+    weights = np.random.default_rng(0).lognormal(size=64) * (np.arange(64) > 3)
+    with pytest.warns(UserWarning, match="beam search then decides"):
+        mask = heaviest_set(problem_geometry(problem), weights)
+    assert check(problem, mask).feasible
+    assert not mask[:4].any()
+    assert weights @ mask >= weights @ serve_in_order(problem, np.argsort(-weights)).mask

@@ -24,7 +24,9 @@ class OnChannelFile:
 
     def read(self) -> tuple[Scenario, Iterator[Problem]]:
         with warnings.catch_warnings(record=True) as held:
-            scenario = make_scenario(channels=self.file, **given(self.link, self.reading))
+            scenario = make_scenario(
+                channels=self.file, split="all", **given(self.link, self.reading)
+            )
         samples = distinct_problems(scenario)
         if samples is None:
             raise ValueError(f"the scenario has {scenario.num_users} users, but the file has more")

@@ -5,9 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from urllc_cli.commands.channel_file import OnChannelFile
-from urllc_cli.idle import idle_beside_file, warn_of_idle
 from urllc_cli.output.console import print_json
-from urllc_cli.values import given, parse_values
+from urllc_cli.values import parse_values
 from urllc_env import check
 from urllc_env.arrays import Bools
 
@@ -26,7 +25,6 @@ class Check(OnChannelFile):
     def run(self) -> None:
         scenario, problems = self.read()
         mask = self._mask(scenario.num_users)
-        warn_of_idle(idle_beside_file(self.link.scenario), given(self.link))
         for sample, problem in enumerate(problems):
             verdict = check(problem, mask, self.checker, solver=self.solver)
             if self.json:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from urllc_cli.commands.channel_file import OnChannelFile
 from urllc_cli.environments.table import solving_for
-from urllc_cli.idle import idle_beside_file, warn_of_idle
+from urllc_cli.idle import warn_of_idle
 from urllc_cli.methods.names import Method
 from urllc_cli.methods.plugins import plugins_of
 from urllc_cli.methods.settings import MethodOptions, in_force, require_taken, untaken
@@ -50,8 +50,7 @@ class Solve(OnChannelFile):
         time_limit = 60.0 if self.time_limit is None else self.time_limit
         scheduler = env.build(method, {"seed": self.seed, "time_limit": time_limit, **options})
         require_taken(env.settings, [method], self.method_options)
-        idle = {**untaken(env.settings, [method]), **idle_beside_file(self.link.scenario)}
-        warn_of_idle(idle, given(self))
+        warn_of_idle(untaken(env.settings, [method]), given(self))
         record = {"method_options": in_force(env.settings, [method], options)}
         conduct, kept = Conduct(), []
         judge = solving.judge(scheduler, method, conduct)

@@ -10,7 +10,7 @@ import numpy as np
 import agents
 from agents import TrainConfig
 from urllc_cli.flags import spelled
-from urllc_cli.idle import idle_beside_file, warn_of_idle
+from urllc_cli.idle import warn_of_idle
 from urllc_cli.notices import run_jobs
 from urllc_cli.options import World
 from urllc_cli.output.console import print_table, progress_bars, say
@@ -62,8 +62,6 @@ class Train:
 
         RunFolder(out).require_unused()
         options = {"command": command, **given(self.world)}
-        if "channels" in options and not str(self.world.link.scenario).lower().endswith(".toml"):
-            warn_of_idle(idle_beside_file(self.world.link.scenario), typed)
         if self.seeds is None:
             return [_Job(out, {"config": self.config, **options})]
         warn_of_idle({"seed": "beside --seeds"}, typed)

@@ -103,7 +103,7 @@ class Environment(ABC):
 
     @abstractmethod
     def coverage(self, experiment: "Experiment") -> str | None:
-        """Says so if a file has fewer samples than were asked for, or more than are scored."""
+        """Says so if a file has fewer samples than were asked for."""
 
     @abstractmethod
     def evaluate(self, experiment: "Experiment", advance: "Advance") -> list["Row"]:

@@ -52,16 +52,9 @@ class OneSlot(Environment):
     )  # fmt: skip
 
     def idle(self, experiment: Experiment) -> Idle:
-        scenario, unused = experiment.scenario, untaken(self.settings, experiment.methods)
-        idle = {}
-        if "time_limit" in unused:
-            idle["time_limit"] = (
-                "on these methods; it only bounds the search for the optimum behind the shares"
-            )
-        draws_packets = scenario.bits_choices or scenario.error_prob_choices
-        if "seed" in unused and distinct_problems(scenario) is not None and not draws_packets:
-            idle["seed"] = "here: the file's samples are scored in order, and nothing is drawn"
-        return idle
+        if "time_limit" not in untaken(self.settings, experiment.methods):
+            return {}
+        return {"time_limit": "on these methods; it bounds the search behind the shares"}
 
     def controls(self, experiment: Experiment) -> list[Method]:
         """Adding users in any order where they fit is strong: show what an agent adds to that."""
@@ -80,13 +73,11 @@ class OneSlot(Environment):
         )
 
     def coverage(self, experiment: Experiment) -> str | None:
-        held, asked = distinct_problems(experiment.scenario), experiment.instances
-        if held is None or held == asked:
-            return None
-        if held < asked:
-            return f"{experiment.part} holds only {held} instances"
+        size = self.size(experiment)
         return (
-            f"scoring {asked} of {held} samples of {experiment.part}; --instances {held} takes all"
+            f"{experiment.part} holds only {size} instances"
+            if size < experiment.instances
+            else None
         )
 
     def evaluate(self, experiment: Experiment, advance: Advance) -> list[Row]:

@@ -71,11 +71,15 @@ class OverTime(Environment):
     def idle(self, experiment: Experiment) -> Idle:
         traffic, idle = _episodes(experiment).traffic, untaken(self.settings, experiment.methods)
         idle.pop("seed", None)  # it draws the arrivals
-        if traffic.speed is None:
-            idle |= dict.fromkeys(("carrier", "slot_length"), "without --speed")
+        needs = (
+            {}
+            if traffic.speed is not None
+            else dict.fromkeys(("carrier", "slot_length"), "--speed")
+        )
         if "bursty" not in np.ravel(traffic.arrivals):
-            idle["burst_length"] = "without --arrivals bursty"
-        return idle
+            needs["burst_length"] = "--arrivals bursty"
+        at_default = (name for name in needs if getattr(traffic, name) == getattr(Traffic, name))
+        return idle | {name: f"without {needs[name]}" for name in at_default}
 
     def size(self, experiment: Experiment) -> int:
         samples = distinct_problems(experiment.scenario)
@@ -84,14 +88,10 @@ class OverTime(Environment):
         return min(experiment.instances, samples // _episodes(experiment).length)
 
     def coverage(self, experiment: Experiment) -> str | None:
-        samples, size = distinct_problems(experiment.scenario), self.size(experiment)
-        length = _episodes(experiment).length
-        if samples is None or (size, size * length) == (experiment.instances, samples):
+        size, length = self.size(experiment), _episodes(experiment).length
+        if size == experiment.instances:
             return None
-        return (
-            f"scoring {size} episode(s) of {length} slots: {size * length} of {samples} samples "
-            f"of {experiment.part}"
-        )
+        return f"{experiment.part} holds only {size} episode(s) of {length} slots"
 
     def evaluate(self, experiment: Experiment, advance: Advance) -> list[Row]:
         schedulers = dict(experiment.schedulers)

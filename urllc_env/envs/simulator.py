@@ -1,6 +1,7 @@
 """The batched core that a single and a vector environment both wrap."""
 
 import inspect
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from functools import cache
@@ -144,10 +145,17 @@ class Simulator(ABC):
 def _as_source(scenario: ScenarioLike, overrides: dict[str, Any]) -> ProblemSource:
     if isinstance(scenario, str | PathLike | Scenario):
         made = make_scenario(scenario, **overrides)
-        if stored_channels(made) is None:
+        stored = stored_channels(made)
+        if stored is None:
             for name in ("split", "split_rule"):
                 if overrides.get(name) not in (None, "all"):
                     raise ValueError(f"{name} only applies with channels; seeds part drawn ones")
+        elif not stored.is_chosen and stored.can_split(made.num_users):
+            warnings.warn(
+                "this environment draws from all of the channels, their test split included; "
+                "give split='train' to train on it, or split='all'",
+                stacklevel=2,
+            )
         return made
     if not isinstance(scenario, ProblemSource):
         raise ValueError(f"scenario must be a name, a TOML file or a Scenario, got {scenario!r}")

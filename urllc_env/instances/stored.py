@@ -72,6 +72,11 @@ class StoredChannels:
         start = index % (len(self.channels) // slots) * slots
         return range(start, start + slots)
 
+    def can_split(self, num_users: int) -> bool:
+        pool = self.channels.shape[1]
+        users = self.grid.users("test", pool, num_users)
+        return not self.grid.is_few if users is None else len(users) >= num_users
+
     def restricted(self, split: str, num_users: int) -> "StoredChannels":
         """What `read_stored` gives for `split` of the same source."""
         require_known("split", split, SPLITS)

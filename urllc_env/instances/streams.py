@@ -1,4 +1,4 @@
-"""Seeded streams of problems. Training, validation and test streams never meet."""
+"""Seeded streams of problems, kept apart for training, validation and test."""
 
 import warnings
 from collections import deque
@@ -105,9 +105,12 @@ def held_out_part(source: Source, split: str | None) -> Source:
     if stored is None:
         require_known("held-out split", split or "test", _SPAWN_KEYS)
         return source
-    if split is None:
+    if split is None and (stored.is_chosen or stored.is_final):
         return source
-    part = in_split(source, split)
+    if split is None and not stored.can_split(source.num_users):
+        warnings.warn("these channels are too few to hold any out, so all count", stacklevel=3)
+        return source
+    part = in_split(source, split or "test")
     if (kept := stored_channels(part)) and kept.split != stored.split:
         report_part(kept)
     return part
