@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from agents.training.config import TrainConfig
 
 if TYPE_CHECKING:
-    from agents.loading import load, load_traffic
+    from agents.loading import load, load_band, load_traffic
     from agents.policies import EquivariantPolicy, MaskableEquivariantPolicy
     from agents.training.trainer import resume, train
     from agents.vec_env import make_vec_env
@@ -16,6 +16,7 @@ __all__ = [
     "MaskableEquivariantPolicy",
     "TrainConfig",
     "load",
+    "load_band",
     "load_traffic",
     "make_vec_env",
     "resume",
@@ -25,6 +26,7 @@ _HOMES = {
     "EquivariantPolicy": "policies",
     "MaskableEquivariantPolicy": "policies",
     "load": "loading",
+    "load_band": "loading",
     "load_traffic": "loading",
     "make_vec_env": "vec_env",
     "resume": "training.trainer",

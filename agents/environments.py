@@ -4,12 +4,13 @@ Parts that need torch are named as "module:object", like Gymnasium's entry point
 command's help can read this table without loading it.
 """
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from math import inf
 from typing import Any
 
-from urllc_env.envs.registration import ENV_IDS
+from urllc_env.envs.registration import ENV_IDS, TOLD_TRAFFIC_ID
+from urllc_env.instances.blocks import as_band, as_one_block
 from urllc_env.instances.traffic import Traffic
 from urllc_env.names import require_known
 
@@ -32,6 +33,10 @@ class Environment:
     shipped: str
     shipped_raw: str = "agent-raw"
 
+    scenario: str = "hotspot"
+    curricula: tuple[str, ...] = ("curriculum", "curriculum-small", "curriculum-loud")
+    arrange: Callable[[Any], Any] = as_one_block
+    """Gives a scenario its axis of blocks, or takes that away."""
     training_env: str
     """An `EnvBuilder`."""
     validation: str
@@ -47,20 +52,23 @@ class Environment:
     """For the fields of `TrainConfig`."""
     references: Mapping[float, str]
     """The default reference methods, for up to so many users."""
+    references_for_estimates: str = "robust,backoff,greedy"
     discount: float
     gae_lambda: float
     masks_actions: bool
     grows_sets: bool = False
     """The served set is complete only when an episode ends."""
+    later_ids: tuple[str, ...] = ()
 
     @property
-    def id(self) -> str:
-        return ENV_IDS[self.name]
+    def ids(self) -> tuple[str, ...]:
+        """Every version, the newest last."""
+        return (ENV_IDS[self.name], *self.later_ids)
 
 
 _PROBLEM = frozenset({"channels", "sinr_targets"})
 _ONE_SLOT: dict[str, Any] = {
-    "kind": "a one-slot agent: use agents.load",
+    "kind": "a one-slot agent: use agents.load, or blockwise: in front on a band",
     "judges": ("mask", "sequential"),
     "shipped": "agent",
     "references": {
@@ -129,6 +137,34 @@ _TABLE = (
         discount=0.9,
         gae_lambda=0.7,
         masks_actions=True,
+        later_ids=(TOLD_TRAFFIC_ID,),
+        curricula=("curriculum-traffic",),
+    ),
+    Environment(
+        name="band",
+        observes=_PROBLEM | {"served", "block"},
+        features="agents.features:BAND",
+        scheduler="agents.band.scheduler:BandAgent",
+        kind="a band agent: use --env band, or agents.load_band",
+        judges=("band",),
+        shipped="band",
+        shipped_raw="band",
+        scenario="band",
+        curricula=("curriculum-band",),
+        arrange=as_band,
+        training_env="agents.training.envs:band_env",
+        validation="agents.training.validation:BandValidation",
+        algorithms=("imitate", "ppo", "a2c"),
+        settings=("infeasible",),
+        defaults={
+            "num_envs": 128, "rollout": 8, "width": 32, "rounds": 3, "learning_rate": 2e-3,
+            "entropy": 0.01, "validation_size": 50,
+        },
+        references={inf: "optimal,lookahead,blockwise"},
+        references_for_estimates="lookahead,blockwise",
+        discount=1.0,
+        gae_lambda=0.5,
+        masks_actions=False,
     ),
 )  # fmt: skip
 ENVIRONMENTS = {entry.name: entry for entry in _TABLE}

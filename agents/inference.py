@@ -15,7 +15,7 @@ from agents.features import Users
 from agents.network import LEFT_OUT, UserNetwork
 from urllc_env.arrays import Bools, Complexes, Floats
 from urllc_env.compiler import compiled
-from urllc_env.physics.verifier import squared
+from urllc_env.physics.sinr import squared
 
 Singles = NDArray[np.float32]
 

@@ -5,10 +5,11 @@ from pathlib import Path
 from typing import Any, cast
 
 from agents.archives.reading import read_archive
+from agents.band.scheduler import BandAgent
 from agents.environments import environment
 from agents.saved import AGENT_FILE, read_scorer
 from agents.schedulers import Agent, TrafficAgent, scheduler_of
-from agents.scorers import Scorer
+from agents.scorer import Scorer
 
 SHIPPED = Path(__file__).parent / "shipped"
 
@@ -35,6 +36,13 @@ def load_traffic(
     if not isinstance(agent, TrafficAgent):
         raise ValueError(f"{path} is {environment(agent.scorer.env).kind}")
     return agent
+
+
+def load_band(
+    path: str | PathLike[str] | None = None, *, raw: bool = False, infeasible: str | None = None
+) -> BandAgent:
+    """An agent for bands: the shipped one, or the one at `path` as in `load`."""
+    return cast(BandAgent, load_for("band", path, raw, infeasible))
 
 
 def load_for(

@@ -5,13 +5,14 @@ It whitens the channels by that guess, and passes messages along the correlation
 It sees channels only through inner products, so phases and array rotations change nothing.
 """
 
+from collections.abc import Sequence
 from pkgutil import resolve_name
 
 import torch
 from torch import Tensor, nn
 
 from agents.environments import environment
-from agents.features import Features, Tensors, Users, read_users
+from agents.features import Features, Tensors, Users, feature_count, read_users
 
 LEFT_OUT = -30.0
 """The score of a user who is not live."""
@@ -61,11 +62,11 @@ class Round(nn.Module):
 class UserNetwork(nn.Module):
     """Observations of one environment kind to a score per user (B, K), and a value (B,)."""
 
-    def __init__(self, env: str, width: int, rounds: int) -> None:
+    def __init__(self, env: str, width: int, rounds: int, inputs: Sequence[str] = ()) -> None:
         super().__init__()
-        self.env, self.width = env, width
+        self.env, self.width, self.inputs = env, width, tuple(inputs)
         self.features: Features = resolve_name(environment(env).features)
-        self.embed = nn.Linear(self.features.size, width)
+        self.embed = nn.Linear(feature_count(self.features, inputs), width)
         self.rounds = nn.ModuleList(Round(width) for _ in range(rounds))
         self.score = nn.Linear(width, 1)
         self.worth = nn.Sequential(nn.Linear(width, width), nn.ReLU())
@@ -77,7 +78,7 @@ class UserNetwork(nn.Module):
         nn.init.constant_(self.score.bias, logit / 3)
 
     def forward(self, observation: Tensors) -> tuple[Tensor, Tensor]:
-        users = read_users(self.features, observation)
+        users = read_users(self.features, observation, self.inputs)
         if users.live.numel() <= _USERS_PER_CHUNK:
             return self._run(users)
         # Problems with as many live users go together, so that little work is spent on padding.

@@ -1,5 +1,6 @@
 """`UserNetwork` as Stable-Baselines3 policies."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor, nn
 
 from agents.environments import environment_showing
-from agents.features import Tensors
+from agents.features import INPUTS, Tensors
 from agents.network import UserNetwork
 from urllc_env.feasibility.growth import subset_members
 
@@ -34,10 +35,19 @@ def user_weights(scores: Tensor) -> Tensor:
 class NetworkExtractor(BaseFeaturesExtractor):
     """(B, K + 1): the users' scores, then the value."""
 
-    def __init__(self, observation_space: spaces.Dict, width: int = 48, rounds: int = 3) -> None:
+    def __init__(
+        self,
+        observation_space: spaces.Dict,
+        width: int = 48,
+        rounds: int = 3,
+        inputs: Sequence[str] | None = None,
+    ) -> None:
+        """By default it reads all the `INPUTS` that the observations have."""
+        if inputs is None:
+            inputs = [name for name, (key, _) in INPUTS.items() if key in observation_space.spaces]
         (num_users,) = observation_space["sinr_targets"].shape or ()
         super().__init__(observation_space, num_users + 1)
-        self.network = UserNetwork(env_kind(observation_space), width, rounds)
+        self.network = UserNetwork(env_kind(observation_space), width, rounds, inputs)
 
     def forward(self, observation: Tensors) -> Tensor:
         scores, values = self.network(observation)
@@ -92,7 +102,8 @@ class _Equivariant(BasePolicy):
     def _start_sparse(self, num_users: int) -> None:
         """In a crowd, begin with masks of Nt/2 users, or there is no reward to learn from."""
         observations: Any = self.observation_space
-        num_antennas = observations["channels"].shape[0] // (2 * num_users)
+        blocks = observations["block"].shape[0] if "block" in observations.spaces else 1
+        num_antennas = observations["channels"].shape[0] // (2 * num_users * blocks)
         if num_users > _CROWDED * num_antennas:
             assert isinstance(self.features_extractor, NetworkExtractor)
             odds = num_antennas / (2 * num_users - num_antennas)

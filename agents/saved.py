@@ -1,7 +1,8 @@
 """The saved-agent format: `agent.json` beside safetensors files. Nothing in it is pickled.
 
 Tensor files are named by their content and the JSON is replaced last, so that a folder holds a
-whole agent at every instant.
+whole agent at every instant. Version 1 has neither a network's `inputs` nor the architecture
+"pairs", and leaves it to its run to say what it was trained on.
 """
 
 import hashlib
@@ -15,11 +16,14 @@ from typing import Any
 import safetensors.torch
 from torch import Tensor
 
-from agents.scorers import Scorer, build_scorer
+from agents.familiar import Familiar
+from agents.scorer import Scorer
+from agents.scorers import build_scorer
+from urllc_env.instances.scenario import Scenario
 from urllc_env.storage import atomic_file, read_document, software_versions, write_document
 
 AGENT_FILE, RUN_FILE = "agent.json", "run.json"
-_FORMAT, _VERSION = "urllc-agent", 1
+_FORMAT, _VERSION = "urllc-agent", 2
 
 
 def save_agent(
@@ -56,18 +60,33 @@ def read_scorer(folder: Path) -> Scorer:
         scorer.module.load_state_dict(read_tensors(folder, manifest["files"]["weights"]))
     except (KeyError, TypeError, RuntimeError) as error:
         raise ValueError(f"{folder / AGENT_FILE} does not describe its weights: {error}") from error
-    scorer.infeasible = _trained_rule(folder, manifest.get("training", {}))
+    training = manifest.get("training", {})
+    run = _own_run(folder, training)
+    scorer.infeasible, scorer.familiar = _trained_rule(training, run), _familiar(training, run)
     return scorer
 
 
-def _trained_rule(folder: Path, training: Mapping[str, Any]) -> str:
-    """An agent that does not state its `infeasible` has it in its run's record or its command."""
-    if "infeasible" in training:
-        return str(training["infeasible"])
+def _own_run(folder: Path, training: Mapping[str, Any]) -> dict[str, Any]:
+    """The record of the run that a checkpoint still lies in, or nothing."""
     with suppress(OSError, ValueError, KeyError, TypeError):
-        run = json.loads((folder.resolve().parent / RUN_FILE).read_bytes())
+        run: dict[str, Any] = json.loads((folder.resolve().parent / RUN_FILE).read_bytes())
         if training["commands"][0] == run["commands"][0]:
-            return str(run["config"]["infeasible"])
+            return run
+    return {}
+
+
+def _familiar(training: Mapping[str, Any], run: dict[str, Any]) -> Familiar | None:
+    if "familiar" in training:
+        return Familiar(**training["familiar"])
+    with suppress(KeyError, TypeError, ValueError):  # such as a run on a file
+        return Familiar.from_source(Scenario(**run["scenario"]))
+    return None
+
+
+def _trained_rule(training: Mapping[str, Any], run: dict[str, Any]) -> str:
+    for record in (training, run.get("config", {})):
+        if "infeasible" in record:
+            return str(record["infeasible"])
     flag = re.search(r"--infeasible[ =](\w+)", " ".join(training.get("commands", ())))
     return flag[1] if flag else "zero"
 

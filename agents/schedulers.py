@@ -12,17 +12,18 @@ import torch
 
 from agents.environments import environment
 from agents.policies import user_weights
-from agents.scorers import Scorer
+from agents.scorer import Scorer
 from baselines.over_time import heaviest_sets
-from urllc_env.arrays import Bools
+from urllc_env.arrays import Bools, Floats
 from urllc_env.envs.encoding import encode_problems
 from urllc_env.envs.infeasible import InfeasibleRule
+from urllc_env.envs.outlook import encode_outlook
 from urllc_env.envs.queues import TrafficState, encode_traffic
 from urllc_env.envs.sequential import encode_progress, look_ahead
-from urllc_env.feasibility.checkers import serve
-from urllc_env.feasibility.growth import fill_in_order
+from urllc_env.feasibility.checkers import check_batch, fill_rows, serve
 from urllc_env.physics.problem import Problem, ProblemBatch
 from urllc_env.physics.schedule import Schedule
+from urllc_env.physics.sinr import gains_of
 
 
 class Learned:
@@ -31,7 +32,7 @@ class Learned:
     has_raw_form = False
 
     def __init__(self, scorer: Scorer, raw: bool = False, *, infeasible: str | None = None) -> None:
-        self.scorer, self.raw = scorer, raw
+        self.scorer, self.raw, self._stated = scorer, raw, infeasible
         self._rule = InfeasibleRule(infeasible or scorer.infeasible or "zero", 0.0)
         if self.names_masks and infeasible is None and scorer.infeasible is None:
             warnings.warn(
@@ -81,7 +82,13 @@ class Agent(Learned, ABC):
         """Decide many problems at once. They may differ in size and budget."""
         alike = defaultdict(list)
         for index, problem in enumerate(problems):
-            alike[problem.channels.shape, problem.power].append(index)
+            if not isinstance(problem, Problem):
+                raise ValueError(
+                    "this agent takes one block's Problem; agents.load_band takes bands"
+                )
+            alike[problem.channels.shape, problem.power, problem.error_variance is None].append(
+                index
+            )
         masks: dict[int, Bools] = {}
         for indices in alike.values():
             chosen = self.choose(ProblemBatch.of([problems[index] for index in indices]))
@@ -91,6 +98,9 @@ class Agent(Learned, ABC):
     def choose(self, problems: ProblemBatch) -> Bools:
         """(B, K) masks, not yet verified."""
         self.scorer.restart(np.ones(len(problems), np.bool_))
+        self.scorer.warn_if_strange(
+            problems.power * gains_of(problems.channels), problems.sinr_targets
+        )
         return self._play(problems)
 
     @abstractmethod
@@ -118,11 +128,7 @@ class MaskAgent(Agent):
         scores = self.scorer(encode_problems(problems))
         if self.raw:
             return self._as_trained(problems, scores > 0)
-        orders = np.argsort(-scores, axis=1, kind="stable")
-        rows = zip(problems.channels, problems.sinr_targets, orders, strict=True)
-        return np.array(
-            [fill_in_order(h, gamma, problems.power, order) for h, gamma, order in rows]
-        )
+        return fill_rows(problems, np.argsort(-scores, axis=1, kind="stable"))
 
 
 class SequentialAgent(Agent):
@@ -169,12 +175,25 @@ class TrafficAgent(Learned):
         return not self.scorer.weighs_users
 
     def select(self, state: TrafficState) -> Bools:
-        # After any slot, each user has either been served or waited.
-        self.scorer.restart((state.delivered + state.waited).sum(axis=1) == 0)
-        scores = self.scorer(encode_traffic(state))
+        problems, waiting = state.problems, state.backlog > 0
+        self.scorer.warn_if_strange(
+            problems.power * gains_of(problems.channels), problems.sinr_targets
+        )
         if self.names_masks:
-            return self._as_trained(state.problems, (scores > 0) & (state.backlog > 0))
-        return heaviest_sets(state, user_weights(torch.from_numpy(scores)).numpy())
+            # After any slot, each user has either been served or waited.
+            self.scorer.restart((state.delivered + state.waited).sum(axis=1) == 0)
+            return self._as_trained(problems, (self._scores(state) > 0) & waiting)
+        # Where all who wait fit together, no weights could change the answer.
+        rows = np.flatnonzero(~check_batch(problems, waiting, "duality").feasible)
+        if len(rows):
+            crowded = state[rows]
+            weights = user_weights(torch.from_numpy(self._scores(crowded))).numpy()
+            waiting[rows] = heaviest_sets(crowded, weights)
+        return waiting
+
+    def _scores(self, state: TrafficState) -> Floats:
+        shown = encode_traffic(state)
+        return self.scorer(shown | encode_outlook(state) if self.scorer.is_told else shown)
 
 
 def scheduler_of(scorer: Scorer, raw: bool = False, infeasible: str | None = None) -> Learned:

@@ -1,6 +1,14 @@
 """The letter's methods, the exact optimum and the field's heuristics."""
 
 from baselines.foresight import miss_bound
-from baselines.registry import METHODS, TRAFFIC_METHODS, make, make_traffic
+from baselines.registry import BAND_METHODS, METHODS, TRAFFIC_METHODS, make, make_band, make_traffic
 
-__all__ = ["METHODS", "TRAFFIC_METHODS", "make", "make_traffic", "miss_bound"]
+__all__ = [
+    "BAND_METHODS",
+    "METHODS",
+    "TRAFFIC_METHODS",
+    "make",
+    "make_band",
+    "make_traffic",
+    "miss_bound",
+]

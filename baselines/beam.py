@@ -12,7 +12,7 @@ from urllc_env.arrays import Bools, Complexes, Floats, Ints
 from urllc_env.compiler import compiled
 from urllc_env.feasibility import uplink
 from urllc_env.feasibility.uplink import EXACT, FULL_LOAD, Geometry
-from urllc_env.physics.verifier import squared
+from urllc_env.physics.sinr import squared
 
 
 class Level(NamedTuple):

@@ -7,14 +7,18 @@ import numpy as np
 from baselines import branch_and_bound
 from baselines.beam import beam_search
 from baselines.branch_and_bound import NODES_PER_CALL
-from urllc_env.arrays import Bools, Floats
-from urllc_env.feasibility.uplink import Geometry
+from urllc_env.arrays import Bools, Complexes, Floats
+from urllc_env.compiler import compiled
+from urllc_env.feasibility import uplink
+from urllc_env.feasibility.uplink import Geometry, geometry_of
+from urllc_env.physics.problem import ProblemBatch
 
 # Proofs finish up to about this many users × antennas. Beyond it, more nodes add little to a beam.
 _PROVABLE_SIZE = 256
 _CALLS_FOR_A_PROOF = 100
 _BEAM_WIDTH = 32
-_WEIGHT_POWER = 0.5
+WEIGHT_POWER = 0.5
+"""A beam ranks sets by their power over the product of their weights to this power."""
 
 
 def heaviest_set(geometry: Geometry, weights: Floats) -> Bools:
@@ -32,5 +36,36 @@ def heaviest_set(geometry: Geometry, weights: Floats) -> Bools:
         stacklevel=1,
     )
     with np.errstate(divide="ignore"):
-        found = beam_search(geometry, weights, _WEIGHT_POWER * np.log(weights), _BEAM_WIDTH)
+        found = beam_search(geometry, weights, WEIGHT_POWER * np.log(weights), _BEAM_WIDTH)
     return found if weights @ found > weights @ search.best else search.best
+
+
+def heaviest_rows(problems: ProblemBatch, weights: Floats) -> Bools:
+    """`heaviest_set` for `weights` (B, K). Only rows with a long search return to Python."""
+    channels, targets, budget = problems.channels, problems.sinr_targets, problems.power
+    masks, is_open = _short_searches(channels, targets, budget, weights)
+    for row in np.flatnonzero(is_open):
+        masks[row] = heaviest_set(geometry_of(channels[row], targets[row], budget), weights[row])
+    return masks
+
+
+@compiled
+def _short_searches(
+    channels: Complexes, targets: Floats, budget: float, weights: Floats
+) -> tuple[Bools, Bools]:
+    masks, is_open = np.zeros(weights.shape, np.bool_), np.zeros(len(weights), np.bool_)
+    num_users, num_antennas = channels.shape[1:]
+    users, in_order, x = np.empty(num_users, np.int64), np.arange(num_users), np.empty(num_users)
+    whole, work = uplink.empty_geometry(num_users, num_antennas), uplink.workspace_for(num_users)
+    for row in range(len(weights)):
+        size = uplink.list_users(weights[row] > 0, users)
+        uplink.gather(whole, channels[row], targets[row], budget, users, size)
+        chosen = np.ones(size, np.bool_)
+        if uplink.cold_load(whole, in_order, size, x, work) == np.inf:
+            geometry = Geometry(whole.units, whole.gram, whole.targets[:size], whole.inverse_snr)
+            search = branch_and_bound.start(geometry, weights[row][users[:size]], ~chosen)
+            is_open[row] = branch_and_bound.advance(geometry, search, 0, NODES_PER_CALL) >= 0
+            chosen = search.best
+        for position in range(size):
+            masks[row, users[position]] = chosen[position]
+    return masks, is_open

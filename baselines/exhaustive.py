@@ -5,6 +5,7 @@ from math import comb
 
 import numpy as np
 
+from baselines.estimates.adapted import exhaustive_with_margins
 from baselines.heuristics import problem_geometry
 from urllc_env.arrays import Ints
 from urllc_env.compiler import compiled
@@ -23,6 +24,8 @@ def exhaustive(problem: Problem) -> Schedule:
             f"exhaustive search over {problem.num_users} users would check over "
             f"10^{len(str(subsets)) - 1} sets (its limit is {MOST_SUBSETS:,}); use 'optimal'"
         )
+    if problem.error_variance is not None:
+        return exhaustive_with_margins(problem, _largest_size(problem))
     geometry = problem_geometry(problem)
     mask = np.zeros(problem.num_users, np.bool_)
     for size in range(_largest_size(problem), 0, -1):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from urllc_env.arrays import Ints
-from urllc_env.evaluation.episodes import due_packets
+from urllc_env.evaluation.tally import due_packets
 from urllc_env.feasibility.growth import MOST_LISTED_USERS, maximal_sets, subset_members
 from urllc_env.instances.traffic import Episode
 
@@ -16,6 +16,8 @@ def miss_bound(episode: Episode, deadlines: Ints) -> float:
     """
     from scipy import optimize, sparse
 
+    if episode.error_variance is not None or episode.lots is not None:
+        raise ValueError("the bound needs known channels, and decoding errors that are not drawn")
     due = due_packets(episode, deadlines)
     slots, num_users = due.shape
     if num_users > MOST_LISTED_USERS:

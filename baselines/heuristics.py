@@ -6,9 +6,9 @@ import numpy as np
 
 from baselines import set_search
 from baselines.beam import beam_search
-from urllc_env.arrays import Ints, require_count
-from urllc_env.feasibility.checkers import serve
-from urllc_env.feasibility.growth import fill_in_order
+from urllc_env.arrays import Bools, Ints, require_count
+from urllc_env.feasibility.checkers import serve, serve_in_order
+from urllc_env.feasibility.growth import extension_loads
 from urllc_env.feasibility.uplink import Geometry, geometry_of
 from urllc_env.physics.problem import Problem
 from urllc_env.physics.schedule import Schedule
@@ -16,12 +16,6 @@ from urllc_env.physics.schedule import Schedule
 
 def problem_geometry(problem: Problem) -> Geometry:
     return geometry_of(problem.channels, problem.sinr_targets, problem.power)
-
-
-def serve_in_order(problem: Problem, order: Ints) -> Schedule:
-    """Go through the users of `order`, adding each one who still fits."""
-    mask = fill_in_order(problem.channels, problem.sinr_targets, problem.power, order)
-    return serve(problem, mask)
 
 
 def strongest_first(problem: Problem) -> Ints:
@@ -51,8 +45,24 @@ class RandomOrder:
 def greedy(problem: Problem) -> Schedule:
     """Add the user who raises the least total power, until nobody fits."""
     mask = np.zeros(problem.num_users, np.bool_)
+    if problem.error_variance is not None:
+        return _greedy_with_margins(problem, mask)
     set_search.grow_greedily(problem_geometry(problem), mask)
     return serve(problem, mask)
+
+
+def _greedy_with_margins(problem: Problem, mask: Bools) -> Schedule:
+    """Power is that on the estimate, and the check with margins says who fits."""
+    geometry, loads = problem_geometry(problem), np.empty(problem.num_users)
+    best, allowed = serve(problem, mask), ~mask
+    while True:
+        extension_loads(geometry, best.mask, allowed, loads)
+        user = int(loads.argmin())
+        if loads[user] == np.inf:
+            return best
+        allowed[user] = False
+        larger = serve(problem, best.mask | (np.arange(problem.num_users) == user))
+        best = larger if larger.count else best
 
 
 def local_search(problem: Problem) -> Schedule:

@@ -4,24 +4,23 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from baselines.decoder import heaviest_set
+from baselines.decoder import heaviest_rows
+from baselines.estimates.search import heaviest_verified
 from urllc_env.arrays import Bools, Complexes, Floats
 from urllc_env.envs.queues import TrafficState
 from urllc_env.envs.rewards import fairness_weights
-from urllc_env.feasibility.growth import fill_in_order
-from urllc_env.feasibility.uplink import geometry_of
+from urllc_env.feasibility.checkers import fill_rows
+from urllc_env.physics.sinr import gains_of
 
 
 def heaviest_sets(state: TrafficState, weights: Floats) -> Bools:
     """(B, K) the servable set of backlogged users with the largest sum of `weights` (B, K)."""
     problems = state.problems
     weights = np.where(state.backlog > 0, weights, 0.0)
-    return np.array([
-        heaviest_set(geometry_of(channels, targets, problems.power), row)
-        for channels, targets, row in zip(
-            problems.channels, problems.sinr_targets, weights, strict=True
-        )
-    ])  # fmt: skip
+    if problems.error_variance is not None:
+        each = (heaviest_verified(problems.problem(row), w) for row, w in enumerate(weights))
+        return np.array([schedule.mask for schedule in each])
+    return heaviest_rows(problems, np.ascontiguousarray(weights, np.float64))
 
 
 @dataclass(frozen=True)
@@ -39,13 +38,17 @@ class MaxWeight:
     """Multiplies in the weights of the environment's fairness option."""
 
     def select(self, state: TrafficState) -> Bools:
-        weights = np.maximum(state.backlog, 1) ** float(self.backlog_power)
+        return heaviest_sets(state, self.weights(state))
+
+    def weights(self, state: TrafficState) -> Floats:
+        """(B, K)."""
+        weights: Floats = np.maximum(state.backlog, 1) ** float(self.backlog_power)
         weights *= float(self.urgency) ** -_slack(state)
-        return heaviest_sets(state, weights * self.link_weights(state, state.problems.channels))
+        return weights * self.link_weights(state, state.problems.channels)
 
     def link_weights(self, state: TrafficState, channels: Complexes) -> Floats:
         """(B, K) the factors that do not depend on the queues, for `channels` (B, K, Nt)."""
-        snr = np.maximum(state.problems.power * (np.abs(channels) ** 2).sum(axis=2), 1e-30)
+        snr = np.maximum(state.problems.power * gains_of(channels), 1e-30)
         mean_snr = np.maximum(state.mean_snr, 1e-30)
         weights: Floats = (snr / mean_snr) ** self.fading_power * mean_snr**self.strength_power
         return weights * fairness_weights(state.miss_share, self.fairness)
@@ -71,12 +74,8 @@ class RoundRobin:
     """Users in order of time since their last service, where they fit."""
 
     def select(self, state: TrafficState) -> Bools:
-        problems, masks = state.problems, []
-        for row, waiting in enumerate(state.backlog > 0):
-            order = np.argsort(-state.waited[row], kind="stable")
-            channels, targets = problems.channels[row], problems.sinr_targets[row]
-            masks.append(fill_in_order(channels, targets, problems.power, order[waiting[order]]))
-        return np.array(masks)
+        orders, waiting = np.argsort(-state.waited, axis=1, kind="stable"), state.backlog > 0
+        return fill_rows(state.problems, [o[w[o]] for o, w in zip(orders, waiting, strict=True)])
 
 
 def _slack(state: TrafficState) -> Floats:

@@ -1,7 +1,7 @@
 """One evaluation, described by plain values so that another process can run it."""
 
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -19,6 +19,16 @@ Advance = Callable[[int], None]
 
 
 @dataclass(frozen=True, kw_only=True)
+class Spread:
+    """How long one evaluation goes on, and where. As in `evaluate_traffic`."""
+
+    precision: float | None = None
+    max_episodes: int = 100_000
+    workers: int | None = 1
+    dask: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
 class Experiment:
     """Use its schedulers inside `plugins_of(methods)`."""
 
@@ -32,12 +42,13 @@ class Experiment:
     seed: int
     split: str
     """Of a channel file."""
-    time_limit: float
+    time_limit: float | None
+    spread: Spread = field(default_factory=Spread)
 
     def __post_init__(self) -> None:
         require_count("instances", self.instances)
         require_count("seed", self.seed, least=0)
-        if self.time_limit != float("inf"):
+        if self.time_limit is not None and self.time_limit != float("inf"):
             as_positive("time_limit", self.time_limit)
 
     @property
@@ -74,6 +85,7 @@ class Experiment:
         """Changes when an agent is retrained or a plug-in's module is edited."""
         scheduler = self.schedulers[method.label]
         if method.is_agent:
+            scheduler = scheduler.method if method.is_blockwise else scheduler
             return f"{method.name}  {scheduler.fingerprint()}"
         return method.name if method.is_ours else plugin_fingerprint(method)
 

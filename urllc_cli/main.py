@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import urllc_env
+from urllc_cli.commands.capacity import Capacity
 from urllc_cli.commands.check import Check
 from urllc_cli.commands.evaluate import Evaluate
 from urllc_cli.commands.inspect import Inspect
@@ -23,7 +24,7 @@ from urllc_env.names import require_known
 
 COMMANDS: dict[str, Any] = {
     command.__name__.lower(): command
-    for command in (Solve, Check, Inspect, Evaluate, Train, Sweep, Reproduce)
+    for command in (Solve, Check, Inspect, Evaluate, Train, Sweep, Capacity, Reproduce)
 }
 EXAMPLES = {
     "solve": [
@@ -41,6 +42,7 @@ EXAMPLES = {
         "urllc train --resume runs/dense --steps 600000",
     ],
     "sweep": ["urllc sweep --methods optimal,agent --grid snr_db=0,10,20 --out results/snr"],
+    "capacity": ["urllc capacity --snr-db 20 --methods agent,max-weight --losses 1e-3,1e-4"],
     "reproduce": ["urllc reproduce --scenario hotspot --quick"],
 }
 

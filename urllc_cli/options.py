@@ -21,13 +21,36 @@ class Reading:
     var: str | None = None
     """The variable, in MATLAB's spelling: H, data.train.H, H{2}, or H_re,H_im."""
     axes: Annotated[str | None, tyro.conf.arg(metavar="AXIS,...")] = None
-    """For each axis: sample, user, antenna, complex, or an index to pick."""
+    """For each axis: sample, block, user, antenna, complex, or an index to pick."""
     layout: str | None = None
-    """The tool that wrote the file, in place of --axes: deepmimo, sionna or sionna-rt."""
+    """The tool that wrote the file, in place of --axes, such as deepmimo, sionna or quadriga."""
+    block_size: int | None = None
+    """Make a block of each so many subcarriers. The middle one stands for it."""
     conjugate: bool = False
     """The file follows y = h^H x, not y = Hx."""
     limit: int | None = None
     """Read only this many samples."""
+
+
+@dataclass(frozen=True)
+class Knowledge:
+    """Estimation error.
+
+    Give its level or its causes. Without either, the channels are known.
+    """
+
+    csi_error_db: Values = None
+    """The error's power over the estimate's, as in --csi-error-db=-20: one, or one per user."""
+    error_variance: Values = None
+    """Or its variance per antenna, in the units of the gains, likewise."""
+    pilot_snr_db: float | None = None
+    """The pilots' SNR before path loss."""
+    estimate_age: float | None = None
+    """Seconds from measuring a channel to using it. Goes with --speed."""
+    speed: float | None = None
+    """The users' speed in m/s. With --env traffic it also stands in for --correlation."""
+    carrier: float | None = None
+    """In Hz, with --speed. (default: 3.5e9)"""
 
 
 @dataclass(frozen=True)
@@ -38,7 +61,8 @@ class Link:
     """
 
     scenario: str | None = None
-    """paper, hotspot, mixed, dense, ultra-dense, or a TOML file. (default: hotspot)"""
+    """paper, hotspot, mixed, dense, ultra-dense, band, wide, factory, or a TOML file.
+    (default: hotspot)"""
     snr_db: float | None = None
     """Power budget over noise power in dB, applied to the gains as they are. (default: 10)"""
     power_dbm: float | None = None
@@ -52,7 +76,12 @@ class Link:
     error_prob: Values = None
     """Decoding error probability, likewise. (default: 1e-6)"""
     qos: File = None
-    """A table of bits, blocklength and error probability, with one row per user."""
+    """A table of packets and estimation errors, with one row per user."""
+    dispersion: str | None = None
+    """awgn, as in the letter, or iid, for Gaussian codebooks under interference. (default: awgn)"""
+    coding_gap_db: Values = None
+    """What a real code loses: one value, or one per user. (default: 0)"""
+    knowledge: Knowledge = field(default_factory=Knowledge)
 
 
 @dataclass(frozen=True)

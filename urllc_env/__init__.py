@@ -14,13 +14,16 @@ from urllc_env.instances.factory import make_scenario
 from urllc_env.instances.scenario import Scenario
 from urllc_env.instances.streams import held_out_problems
 from urllc_env.instances.traffic import EpisodeSource, Traffic
+from urllc_env.physics.band import BandProblem, BandSchedule
 from urllc_env.physics.channels import Drop
 from urllc_env.physics.problem import Problem
 from urllc_env.physics.rate import achievable_rate, min_sinr
-from urllc_env.physics.schedule import Schedule, verify
+from urllc_env.physics.schedule import Schedule, error_probability, verify
 
 __version__ = metadata.version("urllc-env")
 __all__ = [
+    "BandProblem",
+    "BandSchedule",
     "Drop",
     "EpisodeSource",
     "Outcome",
@@ -33,6 +36,7 @@ __all__ = [
     "Verdict",
     "achievable_rate",
     "check",
+    "error_probability",
     "evaluate",
     "evaluate_traffic",
     "held_out_problems",

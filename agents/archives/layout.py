@@ -1,6 +1,9 @@
 """Which environment an archive was trained on, and how wrappers arranged its observations."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
+from itertools import product
 from typing import Any
 
 import gymnasium as gym
@@ -8,6 +11,7 @@ import numpy as np
 from gymnasium import spaces
 
 from agents.environments import ENVIRONMENTS, Environment
+from agents.familiar import Familiar
 from agents.scorers import sizes_of
 from urllc_env.arrays import Observation
 
@@ -35,6 +39,15 @@ class Layout:
         if not self.flat:
             return observation
         return {FLAT: np.concatenate([observation[key] for key in self.space], axis=1)}
+
+    def familiar(self, shown: Observation) -> Familiar:
+        """From raw observations that the policy saw. They are few, so the range is widened."""
+        frame = self.newest(shown)
+        count, num_users = frame["sinr_targets"].shape
+        blocks = frame["block"].shape[1] if "block" in frame else 1
+        levels = np.linalg.norm(frame["channels"].reshape(count, blocks, num_users, -1), axis=3)
+        snr, targets = np.expm1(2.0 * levels).mean(axis=1), np.expm1(2.0 * frame["sinr_targets"])
+        return Familiar.of((snr * factor, targets * factor) for factor in (0.5, 2))
 
     def newest(self, shown: Observation) -> Observation:
         """The newest frame of what the policy saw, under the environment's keys."""
@@ -64,24 +77,32 @@ def find_layout(observations: Any, actions: Any) -> Layout | None:
     signed = sum(int(np.sum(box.low < 0)) for box in boxes.values())  # only channels are
     if not frames or not signed or signed % (2 * num_users * frames):
         return None
-    size = {"num_users": num_users, "num_antennas": signed // (2 * num_users * frames)}
+    gains, length = signed // (2 * num_users * frames), spaces.flatdim(observations) // frames
     for entry in ENVIRONMENTS.values():
-        env = _sized(entry, size, spaces.flatdim(observations) // frames)
-        own = env.observation_space
-        expected = {FLAT: spaces.flatten_space(own)} if flat else _stacked(own, frames)
-        if env.action_space == actions and expected == boxes:
-            return Layout(env=entry.name, space=own, flat=flat, frames=frames)
+        for env in _candidates(entry, num_users, gains, length):
+            own = env.observation_space
+            expected = {FLAT: spaces.flatten_space(own)} if flat else _stacked(own, frames)
+            if env.action_space == actions and expected == boxes:
+                return Layout(env=entry.name, space=own, flat=flat, frames=frames)
     return None
 
 
-def _sized(entry: Environment, size: dict[str, Any], length: int) -> gym.Env[Any, Any]:
-    """The environment at `size`, with observations of `length` numbers if it can have them."""
-    if entry.depth_option is not None:
-        shallow: dict[str, Any] = size | {entry.depth_option: 1}
-        least = gym.make(entry.id, **shallow).observation_space
-        more = max(0, length - spaces.flatdim(least)) // size["num_users"]
-        size = size | {entry.depth_option: 1 + more}
-    return gym.make(entry.id, **size)
+def _candidates(
+    entry: Environment, num_users: int, gains: int, length: int
+) -> Iterator[gym.Env[Any, Any]]:
+    """The environment's forms with so many `gains` per user, and observations of about `length`."""
+    sizes: list[dict[str, Any]] = [{"num_antennas": gains}]
+    if "block" in entry.observes:
+        blocks = [count for count in range(1, gains + 1) if gains % count == 0]
+        sizes = [{"num_antennas": gains // count, "num_blocks": count} for count in blocks]
+    for env_id, size, error in product(entry.ids, sizes, (None, -20)):
+        make = partial(gym.make, gym.spec(env_id), num_users=num_users, csi_error_db=error, **size)
+        depth: dict[str, Any] = {}
+        if entry.depth_option is not None:
+            depth[entry.depth_option] = 1
+            more = length - spaces.flatdim(make(**depth).observation_space)
+            depth[entry.depth_option] += max(0, more) // num_users
+        yield make(**depth)
 
 
 def _stacked(space: Any, frames: int) -> dict[str, spaces.Box]:

@@ -8,11 +8,12 @@ from gymnasium import spaces
 from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from stable_baselines3.common.save_util import load_from_zip_file
 
-from agents.archives.layout import find_layout
+from agents.archives.layout import find_layout, keyed
 from agents.archives.normalisation import find_statistics
 from agents.archives.scorer import PolicyScorer
 from agents.policies import EquivariantPolicy, MaskableEquivariantPolicy
-from agents.scorers import Scorer, scorer_of
+from agents.scorer import Scorer
+from agents.scorers import scorer_of
 
 # Pickled functions often fail under another Python, and only training needs these.
 _UNREAD = dict.fromkeys(("learning_rate", "lr_schedule", "clip_range", "exploration_schedule"))
@@ -56,4 +57,6 @@ def _scorer(path: Path) -> Scorer:
     if ours and statistics is None and layout.frames == 1:
         scorer = scorer_of(policy)  # which takes any size
     scorer.masked, scorer.weighs_users, scorer.infeasible = masked, False, None
+    if (seen := data.get("_last_obs" if statistics is None else "_last_original_obs")) is not None:
+        scorer.familiar = layout.familiar(keyed(seen))
     return scorer

@@ -14,7 +14,8 @@ class _Algorithm(NamedTuple):
     defaults: dict[str, Any]
     idle: tuple[str, ...]
     """The settings that it does not read."""
-    takes_reward: bool = True
+    is_general: bool = True
+    """It learns from rewards alone, so it takes a user's reward, and estimated channels."""
 
 
 _PPO_ONLY = ("batch_size", "epochs")
@@ -27,6 +28,19 @@ _ALGORITHMS = {
     "playout": _Algorithm(
         {"rollout": 1, "learning_rate": 3e-3, "entropy": 0.03}, (*_PPO_ONLY, "rollout"), False
     ),
+    "imitate": _Algorithm(
+        {
+            "steps": 4000,
+            "num_envs": 12,
+            "rollout": 1,
+            "width": 24,
+            "rounds": 5,
+            "learning_rate": 3e-3,
+            "entropy": 0.0,
+        },
+        (*_PPO_ONLY, "rollout", "infeasible", "checker", "solver"),
+        False,
+    ),
 }
 _IDLE_BY_POLICY = {"equivariant": (), "mlp": ("width", "rounds")}
 _SHAPING = ("boldness", "fairness")
@@ -37,10 +51,10 @@ class TrainConfig:
     """Settings left at None take the default of the environment and algorithm."""
 
     env: str = "mask"
-    """mask, sequential or traffic."""
+    """mask, sequential, traffic or band."""
     algo: str | None = None
-    """ppo or a2c. Also rloo on the mask environment, and playout, the default on traffic, which
-    compare many actions in each state."""
+    """ppo or a2c. Also rloo on the mask environment and playout on traffic, which compare many
+    actions in each state, and imitate on a band, which learns from band-search."""
     policy: str = "equivariant"
     """equivariant, or mlp for Stable-Baselines3's stock network."""
     steps: int | None = None
@@ -50,7 +64,7 @@ class TrainConfig:
     checker: str = "sca"
     """The feasibility check that scores actions: sca, or duality, which is exact and faster."""
     infeasible: str = "zero"
-    """On the mask environment, what an infeasible mask earns: zero, penalty or repair."""
+    """On the mask and band environments, what an infeasible mask earns: zero, penalty or repair."""
     boldness: float | None = None
     """On the mask environment, a mask of m users earns m·(m/Nt)^boldness. A policy that risks
     larger sets orders users better, and its raw mask fails more often."""
@@ -87,13 +101,17 @@ class TrainConfig:
     solver: str | None = None
     """With the sca check: compiled or cvxpy solves the convex steps. (default: compiled)"""
 
-    def completed(self, num_users: int, *, has_reward: bool = False) -> "TrainConfig":
+    def completed(
+        self, num_users: int, *, has_reward: bool = False, has_error: bool = False
+    ) -> "TrainConfig":
         """These settings with every default filled in. Refuses bad ones.
 
-        `has_reward` says that the user gives the reward.
+        `has_reward` says that the user gives the reward, and `has_error` that the channels are
+        estimated.
         """
         entry = environment(self.env)
-        usable = (a for a in entry.algorithms if _ALGORITHMS[a].takes_reward or not has_reward)
+        needs_general = has_reward or has_error or self.policy == "mlp"
+        usable = (a for a in entry.algorithms if _ALGORITHMS[a].is_general or not needs_general)
         algo = self.algo or next(usable)
         require_known("algo", algo, _ALGORITHMS)
         defaults = {
@@ -104,8 +122,12 @@ class TrainConfig:
             **entry.defaults,
             **_ALGORITHMS[algo].defaults,
         }
+        if needs_general and not _ALGORITHMS[algo].is_general:
+            raise ValueError(f"algo {algo!r} takes no reward, estimation error or mlp; use 'ppo'")
+        if has_error:
+            defaults["references"] = entry.references_for_estimates
         if has_reward:
-            self._require_room_for_reward(algo)
+            self._require_room_for_reward()
             defaults["boldness"] = 0.0
         chosen: dict[str, Any] = {k: v for k, v in defaults.items() if getattr(self, k) is None}
         full = replace(self, **chosen)
@@ -124,9 +146,7 @@ class TrainConfig:
             if getattr(self, name) not in usual:
                 warnings.warn(f"{name} has no effect with {reason}", stacklevel=3)
 
-    def _require_room_for_reward(self, algo: str) -> None:
-        if not _ALGORITHMS[algo].takes_reward:
-            raise ValueError(f"algo {algo!r} has an objective of its own; a reward needs 'ppo'")
+    def _require_room_for_reward(self) -> None:
         for name in filter(lambda name: getattr(self, name), _SHAPING):
             raise ValueError(f"{name} belongs to the default reward; give one or the other")
 

@@ -1,15 +1,17 @@
-"""The mixes of sizes, SNRs and packets that the shipped agents train on."""
+"""The mixes of sizes, SNRs and packets that the shipped one-slot agents train on."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from agents.training.curricula import BandCurriculum, TrafficCurriculum
 from urllc_env.instances.scenario import SCENARIOS, Scenario
 from urllc_env.physics.channels import rayleigh
 from urllc_env.physics.problem import ProblemBatch
 
 NAMED = ("hotspot", "mixed", "dense", "ultra-dense")
+LOUD_SNRS_DB = (2.0, 56.0)
 _PROBLEMS_PER_SETTING = 8
 _POWER = 10.0
 
@@ -22,6 +24,8 @@ class Curriculum:
     """Of the problems, for each of `NAMED`. The rest are random settings."""
     num_users: int = 36
     num_antennas: int = 12
+    loud_share: float = 0.0
+    """Of the problems, so many take an SNR from all of `LOUD_SNRS_DB`."""
 
     def draw(self, rng: np.random.Generator, count: int) -> ProblemBatch:
         channels = np.zeros((count, self.num_users, self.num_antennas), np.complex128)
@@ -30,6 +34,8 @@ class Curriculum:
         for first in range(0, count, _PROBLEMS_PER_SETTING):
             name = names[rng.choice(len(names), p=shares)]
             scenario = SCENARIOS[name] if name else self._random_scenario(rng)
+            if self.loud_share and rng.random() < self.loud_share:
+                scenario = replace(scenario, snr_db=rng.uniform(*LOUD_SNRS_DB))
             drawn = scenario.draw(rng, min(_PROBLEMS_PER_SETTING, count - first))
             if name is None and rng.random() < 0.4:
                 _correlate(rng, drawn)
@@ -40,7 +46,16 @@ class Curriculum:
         return ProblemBatch(channels, targets, _POWER)
 
     def describe(self) -> dict[str, Any]:
-        return {"name": "curriculum", **vars(self), "shares": list(self.shares)}
+        fields = {name: value for name, value in vars(self).items() if value}
+        return {"name": "curriculum", **fields, "shares": list(self.shares)}
+
+    def validation_scenarios(self) -> list[Scenario]:
+        """The random sizes are beyond exact search; the named scenarios are not."""
+        loud = [("hotspot", 30.0), ("dense", 30.0), ("dense", 50.0)] if self.loud_share else []
+        return [
+            *map(SCENARIOS.__getitem__, NAMED),
+            *(replace(SCENARIOS[n], snr_db=s) for n, s in loud),
+        ]
 
     def _random_scenario(self, rng: np.random.Generator) -> Scenario:
         num_antennas = int(rng.integers(2, self.num_antennas + 1))
@@ -57,10 +72,14 @@ class Curriculum:
         )
 
 
-CURRICULA = {
+Mix = Curriculum | TrafficCurriculum | BandCurriculum
+CURRICULA: dict[str, Mix] = {
     "curriculum": Curriculum((0.08, 0.1, 0.17, 0.35)),
     # A small problem is only a few steps of the sequential environment, so it needs a larger share.
     "curriculum-small": Curriculum((0.7, 0.04, 0.06, 0.1)),
+    "curriculum-loud": Curriculum((0.2, 0.12, 0.27, 0.21), loud_share=0.4),
+    "curriculum-traffic": TrafficCurriculum(),
+    "curriculum-band": BandCurriculum(),
 }
 
 

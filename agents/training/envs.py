@@ -14,10 +14,13 @@ from stable_baselines3.common.vec_env.base_vec_env import (
 )
 
 from agents.environments import environment
+from agents.training.algorithms.playouts import MOST_USERS
 from agents.training.config import TrainConfig
+from agents.training.curricula import BandCurriculum, TrafficCurriculum
 from agents.vec_env import make_vec_env
 from urllc_env.arrays import Floats
 from urllc_env.envs.rewards import Outcome, PacketsDelivered, fairness_weights, users_served
+from urllc_env.envs.traffic import TrafficSimulator
 from urllc_env.feasibility.growth import MOST_LISTED_USERS, maximal_sets, subset_members
 from urllc_env.instances.streams import ProblemSource
 
@@ -36,19 +39,35 @@ def sequential_env(config: TrainConfig, source: ProblemSource, options: dict[str
 
 
 def traffic_env(config: TrainConfig, source: ProblemSource, options: dict[str, Any]) -> VecEnv:
-    if source.num_users > MOST_LISTED_USERS:
+    options = {"reward": _MissesAvoided(config.fairness)} | options
+    if getattr(source, "has_error", False) or options.get("pilot_period", 1) != 1:
         raise ValueError(
-            f"training on traffic lists all servable sets, so it takes up to {MOST_LISTED_USERS} "
-            "users; the trained agent then runs at any size"
+            "training on traffic needs known channels; the trained agent then also runs on estimates"
         )
-    env = _batched(config, source, {"reward": _MissesAvoided(config.fairness)} | options)
-    return SetActions(env, source.num_users)
+    if config.algo == "playout":
+        if source.num_users > MOST_USERS or options.get("draw_errors"):
+            raise ValueError(f"playouts take up to {MOST_USERS} users, and no drawn errors")
+        return Playground(config, source, options)
+    if source.num_users > MOST_LISTED_USERS or isinstance(source, TrafficCurriculum):
+        raise ValueError(
+            f"{config.algo} on traffic lists all servable sets, so it takes one setting of up to "
+            f"{MOST_LISTED_USERS} users; playout takes more"
+        )
+    return SetActions(_batched(config, source, options), source.num_users)
 
 
-def _batched(config: TrainConfig, source: ProblemSource, options: dict[str, Any]) -> VecEnv:
+def band_env(config: TrainConfig, source: ProblemSource, options: dict[str, Any]) -> VecEnv:
+    if config.algo == "imitate":
+        return Playground(config, source, options)
+    if isinstance(source, BandCurriculum):
+        raise ValueError("the sizes of curriculum-band vary, which needs algo 'imitate'")
+    return _batched(config, source, {"infeasible": config.infeasible} | options)
+
+
+def _batched(config: TrainConfig, source: ProblemSource | None, options: dict[str, Any]) -> VecEnv:
     assert config.num_envs is not None
     return make_vec_env(
-        environment(config.env).id, config.num_envs, scenario=source, checker=config.checker,
+        environment(config.env).ids[-1], config.num_envs, scenario=source, checker=config.checker,
         solver=config.solver, **options,
     )  # fmt: skip
 
@@ -74,6 +93,28 @@ class _MissesAvoided(PacketsDelivered):
         weights = fairness_weights(outcome.miss_share, self.fairness)
         rewards: Floats = -(weights * outcome.missed).sum(axis=1)
         return rewards
+
+
+class Playground(VecEnvWrapper):
+    """For learners that draw and play their own problems. It only lends them its spaces."""
+
+    def __init__(self, config: TrainConfig, source: ProblemSource, options: dict[str, Any]) -> None:
+        is_mixed = isinstance(source, TrafficCurriculum | BandCurriculum)
+        super().__init__(_batched(config, None if is_mixed else source, options))
+        self.source, self.is_mixed = source, is_mixed
+        self._options = {"checker": config.checker, "solver": config.solver, **options}
+
+    def traffic_simulator(self, rng: np.random.Generator, count: int) -> TrafficSimulator:
+        if not isinstance(self.source, TrafficCurriculum):
+            return TrafficSimulator(count, self.source, **self._options)
+        scenario, traffic = self.source.setting(rng)
+        return TrafficSimulator(count, scenario, **vars(traffic), **self._options)
+
+    def reset(self) -> VecEnvObs:
+        return self.venv.reset()
+
+    def step_wait(self) -> VecEnvStepReturn:
+        return self.venv.step_wait()
 
 
 class SetActions(VecEnvWrapper):

@@ -11,14 +11,26 @@ from stable_baselines3.common.utils import LinearSchedule
 from stable_baselines3.common.vec_env import VecEnv
 from torch import Tensor
 
+from agents.band.scorer import PairExtractor
 from agents.environments import environment
 from agents.policies import EquivariantPolicy, MaskableEquivariantPolicy
+from agents.training.algorithms.imitation import Imitation
 from agents.training.algorithms.playout_gradient import PlayoutGradient
 from agents.training.algorithms.rloo import RLOO
 from agents.training.config import TrainConfig
 
+_LIKE_A2C: dict[str, type[A2C]] = {
+    "a2c": A2C,
+    "rloo": RLOO,
+    "playout": PlayoutGradient,
+    "imitate": Imitation,
+}
 
-def build_learner(config: TrainConfig, env: VecEnv, seed: int) -> OnPolicyAlgorithm:
+
+def build_learner(
+    config: TrainConfig, env: VecEnv, seed: int, inputs: list[str] | None
+) -> OnPolicyAlgorithm:
+    """`inputs` is as in `NetworkExtractor`."""
     assert config.rollout is not None
     assert config.learning_rate is not None
     entry = environment(config.env)
@@ -31,21 +43,24 @@ def build_learner(config: TrainConfig, env: VecEnv, seed: int) -> OnPolicyAlgori
         "seed": seed,
         "device": _usable_device(config.device),
     }
-    masked = entry.masks_actions
+    masked = entry.masks_actions and config.algo != "playout"
+    size: dict[str, Any] = {"width": config.width, "rounds": config.rounds}
     policy: Any = "MultiInputPolicy"
     if config.policy == "equivariant":
         policy = MaskableEquivariantPolicy if masked else EquivariantPolicy
-        size = {"width": config.width, "rounds": config.rounds}
-        options["policy_kwargs"] = {"features_extractor_kwargs": size}
+        options["policy_kwargs"] = {"features_extractor_kwargs": size | {"inputs": inputs}}
+    if config.algo == "imitate":
+        policy, options["policy_kwargs"] = "MultiInputPolicy", {
+            "features_extractor_class": PairExtractor, "features_extractor_kwargs": size, "net_arch": [],
+            "ortho_init": False,
+        }  # fmt: skip
     samples = config.rollout * env.num_envs
     if config.algo == "ppo":
         options |= {"batch_size": min(config.batch_size, samples), "n_epochs": config.epochs}
         return (MaskablePPO if masked else PPO)(policy, env, **options)
-    if config.algo == "playout":
-        return PlayoutGradient(policy, env, batch_size=samples, **options)
     if masked:  # A2C has no action masks, but one PPO step on the whole rollout is A2C's step
         return MaskablePPO(policy, env, batch_size=samples, n_epochs=1, **options)
-    algorithm = RLOO if config.algo == "rloo" else A2C
+    algorithm = _LIKE_A2C[str(config.algo)]
     return algorithm(policy, env, use_rms_prop=False, normalize_advantage=True, **options)
 
 

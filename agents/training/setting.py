@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 
 from agents.environments import ENVIRONMENTS, environment
-from agents.training.curriculum import CURRICULA, Curriculum
-from urllc_env.instances.factory import make_scenario
+from agents.training.curriculum import CURRICULA, Mix
+from urllc_env.instances.factory import FIELDS, make_scenario
 from urllc_env.instances.scenario import Scenario
+from urllc_env.names import require_known
 
 _FILES = ("scenario", "channels", "qos")
 _OWNERS = {name: entry.name for entry in ENVIRONMENTS.values() for name in entry.options}
@@ -34,22 +35,29 @@ class Setting:
     def values(self) -> dict[str, Any]:
         return {"scenario": self.scenario, **self.options}
 
-    def source(self, split: str) -> Scenario | Curriculum:
-        options = {k: v for k, v in self.options.items() if k not in (*_OWNERS, "reward")}
+    def source(self, split: str, env: str) -> Scenario | Mix:
+        entry, own = environment(env), self.own_options(env)
+        # The speed of the traffic is also the estimates', if they have an age.
+        shared = FIELDS if "estimate_age" in self.options else ()
+        options = {
+            k: v for k, v in self.options.items() if k != "reward" and (k not in own or k in shared)
+        }
         if "split" in options:
             raise ValueError("a run takes the train and validation splits itself; leave out split")
         if not isinstance(self.scenario, str) or self.scenario not in CURRICULA:
-            return make_scenario(self.scenario, split=split, **options)
-        if options:
-            raise ValueError(f"{', '.join(options)} cannot be set on the curriculum")
+            scenario: Scenario = entry.arrange(make_scenario(self.scenario, split=split, **options))
+            return scenario
+        if options or own:
+            raise ValueError(f"{', '.join(options | own)} cannot be set on the curriculum")
+        require_known(f"curriculum for env {env!r}:", self.scenario, entry.curricula)
         return CURRICULA[self.scenario]
 
     def own_options(self, env: str) -> dict[str, Any]:
         """The options that belong to the environment `env`, and not to the scenario."""
-        given = {name: value for name, value in self.options.items() if name in _OWNERS}
-        for name in given.keys() - environment(env).options.keys():
+        own = environment(env).options
+        for name in (self.options.keys() & _OWNERS.keys()) - {*own, *FIELDS}:
             raise ValueError(f"{name} needs env {_OWNERS[name]!r}")
-        return given
+        return {name: value for name, value in self.options.items() if name in own}
 
     def stored(self) -> dict[str, Any]:
         """As JSON values. "objects" names what JSON cannot hold, which `resume` must be given."""

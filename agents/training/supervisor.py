@@ -10,6 +10,7 @@ from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.on_policy_algorithm import OnPolicyAlgorithm
 
 from agents.environments import environment
+from agents.familiar import Familiar
 from agents.saved import save_agent
 from agents.scorers import scorer_of
 from agents.training.board import Board
@@ -30,6 +31,7 @@ class Supervisor(BaseCallback):
         standing: Standing,
         validation: Validation,
         board: Board,
+        familiar: Familiar,
         report: Callable[[int], None],
     ) -> None:
         super().__init__()
@@ -39,6 +41,7 @@ class Supervisor(BaseCallback):
         self._validated_at = standing.steps if standing.validation else None
         self._saved_at = self._clock = time.monotonic()
         self._commands = folder.read()["commands"]
+        self._familiar = familiar
         self.interrupted = False
 
     def _on_rollout_start(self) -> None:
@@ -82,6 +85,7 @@ class Supervisor(BaseCallback):
             "commands": self._commands,
             "seed": self._config.seed,
             "infeasible": self._config.infeasible,
+            "familiar": self._familiar._asdict(),
             "standing": asdict(self._standing),
         }
         model = cast(OnPolicyAlgorithm, self.model)

@@ -2,6 +2,7 @@
 
 import signal
 import threading
+import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
@@ -18,6 +19,7 @@ from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.on_policy_algorithm import OnPolicyAlgorithm
 
 from agents.environments import environment
+from agents.familiar import Familiar
 from agents.loading import find_scorer
 from agents.saved import read_manifest, read_tensors
 from agents.scorers import scorer_of
@@ -30,6 +32,7 @@ from agents.training.run_folder import RunFolder
 from agents.training.setting import Setting
 from agents.training.supervisor import Supervisor
 from agents.training.validation import Validation
+from urllc_env.instances.factory import default_scenario
 
 _MOST_LOG_POINTS = 500
 
@@ -37,7 +40,7 @@ _MOST_LOG_POINTS = 500
 def train(
     out: str | PathLike[str],
     config: TrainConfig | None = None,
-    scenario: Any = "hotspot",
+    scenario: Any = None,
     *,
     command: str = "agents.train",
     progress: Progress | None = None,
@@ -51,8 +54,11 @@ def train(
     Ctrl-C saves, then raises KeyboardInterrupt. `plan_only` leaves the training to `resume`.
     """
     RunFolder(Path(out)).require_unused()
+    config = config or TrainConfig()
+    if scenario is None:
+        scenario = default_scenario(environment(config.env).scenario, options)
     setting = Setting(scenario, options)
-    _run(Path(out), config or TrainConfig(), setting, command, progress, plan_only=plan_only)
+    _run(Path(out), config, setting, command, progress, plan_only=plan_only)
     return Path(out)
 
 
@@ -96,9 +102,10 @@ def _run(
     """Everything that can refuse the settings comes before anything is written."""
     folder = RunFolder(path.absolute())  # a user's model or reward may change the working folder
     progress = progress or Progress(disable=True)
-    entry, source = environment(asked.env), setting.source("train")
+    entry, source = environment(asked.env), setting.source("train", asked.env)
     options, reward = setting.own_options(asked.env), setting.options.get("reward")
-    config = asked.completed(source.num_users, has_reward=reward is not None)
+    has_error = getattr(source, "has_error", False) or options.get("pilot_period", 1) != 1
+    config = asked.completed(source.num_users, has_reward=reward is not None, has_error=has_error)
     assert config.steps is not None
     assert config.algo is not None
     described = source.describe()
@@ -112,7 +119,7 @@ def _run(
     seed = int(np.random.SeedSequence([config.seed, standing.steps]).generate_state(1)[0])
     build_env: EnvBuilder = resolve_name(entry.training_env)
     env = build_env(config, source, options | ({} if reward is None else {"reward": reward}))
-    model = build_learner(config, env, seed)
+    model = build_learner(config, env, seed, _inputs_so_far(config, folder, standing.steps))
     _load_weights(model, config, folder, standing.steps)
     validation: Validation = resolve_name(entry.validation)(config, setting)
 
@@ -138,6 +145,7 @@ def _run(
         task = progress.add_task("training", total=config.steps, completed=standing.steps)
         supervisor = Supervisor(
             config=config, folder=folder, standing=standing, validation=validation, board=board,
+            familiar=Familiar.from_source(source),
             report=lambda steps: progress.update(task, completed=steps),
         )  # fmt: skip
         stack.enter_context(_deferred_interrupts(supervisor))
@@ -153,6 +161,12 @@ def _run(
         supervisor.validate()
 
 
+def _inputs_so_far(config: TrainConfig, folder: RunFolder, steps: int) -> list[str] | None:
+    """A network that goes on keeps what it reads. A new one reads all that it is shown."""
+    start = folder.path / "latest" if steps else config.init
+    return None if start is None else list(getattr(find_scorer(start).module, "inputs", ()))
+
+
 def _load_weights(
     model: OnPolicyAlgorithm, config: TrainConfig, folder: RunFolder, steps: int
 ) -> None:
@@ -164,6 +178,13 @@ def _load_weights(
         if given.describe() != own.describe():
             raise ValueError(f"{config.init} is {given.describe()}, but this run {own.describe()}")
         own.module.load_state_dict(given.module.state_dict())
+        if "csi_error" in getattr(
+            model.observation_space, "spaces", ()
+        ) and "estimates" not in getattr(own.module, "inputs", ["estimates"]):
+            warnings.warn(
+                f"{config.init} does not read the error level, so neither will this agent",
+                stacklevel=2,
+            )
 
 
 @contextmanager

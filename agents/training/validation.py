@@ -7,17 +7,18 @@ from typing import Any, Protocol
 import numpy as np
 
 import baselines
+from agents.band.scheduler import BandAgent
 from agents.schedulers import Agent, MaskAgent, SequentialAgent, TrafficAgent
-from agents.scorers import Scorer
+from agents.scorer import Scorer
 from agents.training.config import TrainConfig
-from agents.training.curriculum import NAMED, Curriculum
+from agents.training.curricula import TRAFFIC_SETTINGS
 from agents.training.setting import Setting
 from baselines.exhaustive import subset_count
 from urllc_env.arrays import Bools
 from urllc_env.envs.queues import TrafficState
 from urllc_env.evaluation.episodes import evaluate_traffic
 from urllc_env.feasibility.checkers import check
-from urllc_env.instances.scenario import SCENARIOS
+from urllc_env.instances.scenario import Scenario
 from urllc_env.instances.streams import held_out_problems
 from urllc_env.instances.traffic import EpisodeSource, Traffic
 from urllc_env.names import require_known
@@ -29,7 +30,7 @@ Track = Callable[[Any, str], Iterable[Any]]
 """Wraps a sequence, with a description, in a progress bar."""
 
 _RESCORED_MASKS = 32
-_SECONDS_PER_OPTIMUM = 2.0
+_SECONDS_PER_OPTIMUM, _SECONDS_PER_BAND = 2.0, 1.0
 _MOST_EXHAUSTIVE_SUBSETS = 100_000
 
 
@@ -50,14 +51,17 @@ def reference_names(config: TrainConfig, known: Collection[str]) -> list[str]:
 
 
 class SlotValidation:
+    _known: Collection[str] = baselines.METHODS
+
     def __init__(self, config: TrainConfig, setting: Setting) -> None:
-        source = setting.source("validation")
-        # The curriculum's random sizes are beyond exact search; its named scenarios are not.
-        sources = [SCENARIOS[n] for n in NAMED] if isinstance(source, Curriculum) else [source]
+        source = setting.source("validation", config.env)
+        sources = [source] if isinstance(source, Scenario) else source.validation_scenarios()
         assert config.validation_size is not None
         each = max(1, config.validation_size // len(sources))
         self._problems = [p for s in sources for p in held_out_problems(s, each, 0, "validation")]
-        self._names = reference_names(config, baselines.METHODS)
+        self._names = reference_names(config, self._known)
+        self._has_error = any(source.has_error for source in sources)
+        self._best = "robust" if self._has_error else "optimal"
         self._judged = "agent"
 
     def references(self, track: Track) -> Curves:
@@ -65,13 +69,13 @@ class SlotValidation:
         for name in (name for name, value in served.items() if value is None):
             warnings.warn(f"{name} cannot finish at this size, and draws no line", stacklevel=2)
         return {
-            name: self._shares(value, served.get("optimal"))
+            name: self._shares(value, served.get(self._best))
             for name, value in served.items()
             if value is not None
         }
 
     def measure(self, scorer: Scorer, references: Curves) -> tuple[float, Curves]:
-        optimum = references.get("optimal", {}).get("validation/users_served")
+        optimum = references.get(self._best, {}).get("validation/users_served")
         agents = self._agents(scorer)
         served = {
             name: float(np.mean([schedule.count for schedule in agent.batch(self._problems)]))
@@ -95,14 +99,14 @@ class SlotValidation:
         method, total = baselines.make(name, **options), 0
         for problem in track(self._problems, f"reference line: {name}"):
             schedule = method(problem)
-            if name == "optimal" and not schedule.proven:
+            if name == "optimal" and not schedule.proven and not self._has_error:
                 return None
             total += schedule.count
         return total / len(self._problems)
 
-    @staticmethod
-    def _shares(served: float, optimum: float | None) -> dict[str, float]:
-        share = {"validation/share_of_optimum": served / optimum} if optimum else {}
+    def _shares(self, served: float, best: float | None) -> dict[str, float]:
+        name = "best_found" if self._has_error else "optimum"
+        share = {f"validation/share_of_{name}": served / best} if best else {}
         return {"validation/users_served": served, **share}
 
 
@@ -115,10 +119,41 @@ class MaskValidation(SlotValidation):
         return {"agent": MaskAgent(scorer), "agent-raw": MaskAgent(scorer, raw=True)}
 
 
+class BandValidation(SlotValidation):
+    """`optimal` draws two lines: what it serves, and its bound."""
+
+    _known = (*baselines.BAND_METHODS, *baselines.METHODS)
+
+    def references(self, track: Track) -> Curves:
+        served = {}
+        for name in self._names:
+            options = {"time_limit": _SECONDS_PER_BAND} if name == "optimal" else {}
+            method = baselines.make_band(name, **options)
+            found = [method(band) for band in track(self._problems, f"reference line: {name}")]
+            served[name] = float(np.mean([schedule.count for schedule in found]))
+            if name == "optimal":
+                served["bound"] = float(np.mean([schedule.upper_bound or 0 for schedule in found]))
+        return {name: self._shares(value, served.get("bound")) for name, value in served.items()}
+
+    def measure(self, scorer: Scorer, references: Curves) -> tuple[float, Curves]:
+        agent, bound = BandAgent(scorer), references.get("bound", {}).get("validation/users_served")
+        served = float(np.mean([agent(band).count for band in self._problems]))
+        return served, {"agent": self._shares(served, bound)}
+
+    def _shares(self, served: float, best: float | None) -> dict[str, float]:
+        share = {"validation/share_of_bound": served / best} if best else {}
+        return {"validation/users_served": served, **share}
+
+
 class TrafficValidation:
+    """On the curriculum, each figure is a geometric mean over `TRAFFIC_SETTINGS`."""
+
     def __init__(self, config: TrainConfig, setting: Setting) -> None:
-        traffic = Traffic(**setting.own_options(config.env))
-        self._source = EpisodeSource(setting.source("validation"), traffic)
+        source = setting.source("validation", config.env)
+        settings = list(TRAFFIC_SETTINGS.values())
+        if isinstance(source, Scenario):
+            settings = [(source, Traffic(**setting.own_options(config.env)))]
+        self._sources = [EpisodeSource(*pair) for pair in settings]
         self._episodes, self._fair = config.validation_size or 1, config.fairness > 0
         self._names = reference_names(config, (*baselines.TRAFFIC_METHODS, *baselines.METHODS))
 
@@ -136,11 +171,17 @@ class TrafficValidation:
         return -tags[judged], {"agent": tags | _agreement(agent.decisions[-_RESCORED_MASKS:])}
 
     def _play(self, scheduler: Any) -> dict[str, float]:
-        (result,) = evaluate_traffic(
-            {"": scheduler}, self._source, self._episodes, split="validation", strict=[""]
-        )
-        tags = ("miss_rate", "worst_user_miss_rate", "jain")
-        return {f"validation/{tag}": getattr(result, tag) for tag in tags}
+        results = [
+            evaluate_traffic(
+                {"": scheduler}, source, self._episodes, split="validation", strict=[""]
+            )[0]
+            for source in self._sources
+        ]
+        figures = {
+            f"validation/{tag}": [getattr(result, tag) for result in results]
+            for tag in ("miss_rate", "worst_user_miss_rate", "jain")
+        }
+        return {tag: float(np.prod(each) ** (1 / len(each))) for tag, each in figures.items()}
 
 
 class _Recorder:

@@ -24,11 +24,15 @@ class Check(OnChannelFile):
 
     def run(self) -> None:
         scenario, problems = self.read()
+        if scenario.num_blocks is not None:
+            raise ValueError("check takes one block; pick one by its index in --axes")
         mask = self._mask(scenario.num_users)
         for sample, problem in enumerate(problems):
             verdict = check(problem, mask, self.checker, solver=self.solver)
             if self.json:
-                print_json({"sample": sample, "feasible": verdict.feasible, "power": verdict.power})
+                row = {"sample": sample, "feasible": verdict.feasible, "power": verdict.power}
+                errors = verdict.error_probability
+                print_json(row if errors is None else row | {"error_probability": errors.tolist()})
             elif verdict.feasible:
                 print(
                     f"sample {sample}: feasible, power {verdict.power:.6g} of {problem.power:.6g}"

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Annotated
+from typing import Annotated, Any
 
 import tyro
 
@@ -12,18 +12,20 @@ from urllc_cli.environments.table import (
     find_environment,
     require_own,
 )
-from urllc_cli.experiment import Experiment
+from urllc_cli.experiment import Experiment, Spread
 from urllc_cli.flags import spelled
 from urllc_cli.methods.names import parse_methods
 from urllc_cli.methods.settings import MethodOptions, require_taken
 from urllc_cli.options import World
 from urllc_cli.values import given
+from urllc_env import make_scenario
 
 _ENV_HELP = " ".join(f"{name}: {env.summary}." for name, env in ENVIRONMENTS.items())
 _DEFAULT_METHODS = {env.default_methods: name for name, env in reversed(ENVIRONMENTS.items())}
 _METHODS_HELP = (
     "Names, agent:PATH, agent-raw:PATH or module:object, each with an optional LABEL= in front. "
-    "With --env traffic, bound adds the fewest misses with the future known. (default: "
+    "With --env traffic, bound adds the fewest misses with the future known. With --env band, "
+    "blockwise: in front runs a one-block method. (default: "
     + "; ".join(
         ("" if name == DEFAULT_ENVIRONMENT else f"{name}: ") + methods.replace(",", ", ")
         for methods, name in reversed(_DEFAULT_METHODS.items())
@@ -43,8 +45,11 @@ class Comparison:
     split: str | None = None
     """The part of --channels to use: train, validation, test or all. (default: test)"""
     time_limit: float | None = None
-    """Seconds per instance for optimal. Shares of the optimum are left out if it runs out.
-    (default: 10)"""
+    """Seconds per instance for optimal and band-search. (default: 10; on a band 3 and 0.01)"""
+    precision: float | None = None
+    """With --env traffic: go on until each interval is within this share of its miss rate."""
+    max_episodes: int | None = None
+    """With --precision: stop here in any case. (default: 100000)"""
     method_options: MethodOptions = field(default_factory=MethodOptions)
     world: World = field(default_factory=World)
 
@@ -62,11 +67,27 @@ class Comparison:
                 raise ValueError(f"{spelled(name)} only applies with --channels")
         stored = ",".join(stored_methods)
         default = stored if stored in env.earlier_default_methods else env.default_methods
+        if self.methods is None and self._has_error(options):
+            default = env.methods_for_estimates
         methods = parse_methods(default if self.methods is None else self.methods)
+        if self.max_episodes is not None and self.precision is None:
+            raise ValueError("--max-episodes only applies with --precision")
+        if self.precision is not None and not env.spreads:
+            raise ValueError(f"--precision does not apply to --env {env.name}")
+        most = Spread.max_episodes if self.max_episodes is None else self.max_episodes
         require_taken(env.settings, methods, self.method_options)
         return Experiment(
             env=env, options=options, methods=methods, method_options=self.method_options,
             instances=self.instances, seed=self.seed or 0,
             split="test" if self.split is None else self.split,
-            time_limit=10.0 if self.time_limit is None else self.time_limit,
+            time_limit=env.time_limit if self.time_limit is None else self.time_limit,
+            spread=Spread(precision=self.precision, max_episodes=most),
         )  # fmt: skip
+
+    @staticmethod
+    def _has_error(options: dict[str, Any]) -> bool:
+        """A channel file is left unread, since it has no say in this."""
+        if options.keys() & {"csi_error_db", "error_variance", "pilot_snr_db", "estimate_age"}:
+            return True
+        named = {name: options[name] for name in ("scenario",) if name in options}
+        return "pilot_period" in options or make_scenario(**named).has_error

@@ -21,12 +21,16 @@ class Evaluate(Comparison):
     """Measure methods side by side on the same unseen instances."""
 
     against: str | None = None
-    """The method that the table's paired differences refer to. By default sca-tuned, max-weight
-    or greedy if listed, or else the first."""
+    """The method that the table's paired differences refer to. By default a usual yardstick
+    if one is listed, such as sca-tuned or max-weight, or else the first."""
     json: bool = False
     """Print one JSON object per method and nothing else."""
     out: tyro.conf.UseAppendAction[tuple[Path, ...]] = ()
     """Also write the table to a .csv, .md, .tex or .jsonl file. May be repeated."""
+    workers: int | None = None
+    """With --env traffic: processes to spread the episodes over. By default, all cores."""
+    dask: str | None = None
+    """Or the address of a Dask scheduler."""
 
     def run(self) -> None:
         for path in self.out:
@@ -34,6 +38,12 @@ class Evaluate(Comparison):
             require_writable(path, inputs=[self.world.cell.channels, self.world.link.qos])
         paths = [path.absolute() for path in self.out]  # a plug-in may change the working folder
         experiment = self.experiment()
+        if not experiment.env.spreads and (self.workers, self.dask) != (None, None):
+            raise ValueError(
+                f"--workers and --dask do not apply to --env {self.env}; sweep has them"
+            )
+        spread = replace(experiment.spread, workers=self.workers, dask=self.dask)
+        experiment = replace(experiment, spread=spread)
         with plugins_of(experiment.methods):
             if not self.json:
                 experiment = _with_controls(experiment)
@@ -59,7 +69,8 @@ class Evaluate(Comparison):
         if coverage := experiment.env.coverage(experiment):
             say(coverage)
         with progress_bars() as progress:
-            task = progress.add_task("evaluating", total=experiment.env.size(experiment))
+            total = None if self.precision else experiment.env.size(experiment)
+            task = progress.add_task("evaluating", total=total)
             rows = experiment.run(lambda done: progress.advance(task, done))
         return tables.with_record(rows, described)
 

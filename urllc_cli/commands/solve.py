@@ -1,7 +1,9 @@
 """`urllc solve`."""
 
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
+from typing import Any
 
 from urllc_cli.commands.channel_file import OnChannelFile
 from urllc_cli.environments.table import solving_for
@@ -13,6 +15,7 @@ from urllc_cli.notices import warn
 from urllc_cli.output.console import print_json
 from urllc_cli.output.schedules import require_schedule_path
 from urllc_cli.values import given
+from urllc_env import Scenario
 from urllc_env.evaluation.judge import Conduct
 from urllc_env.names import require_known
 from urllc_env.storage import require_writable
@@ -22,12 +25,12 @@ from urllc_env.storage import require_writable
 class Solve(OnChannelFile):
     """Choose users and beamformers for each sample of a channel file."""
 
-    method: str = "optimal"
+    method: str | None = None
     """A method's name such as beam, greedy or sca-tuned; agent or agent:PATH; or module:object
-    for your own."""
+    for your own. (default: optimal; under estimation error robust, or lookahead on a band)"""
     time_limit: float | None = None
     """Seconds per sample for optimal, which then returns its best set as not proven.
-    (default: 60)"""
+    Also for band-search. (default: 60; on a band 3 and 0.01)"""
     seed: int | None = None
     """For the method random. (default: 0)"""
     out: Path | None = None
@@ -38,16 +41,18 @@ class Solve(OnChannelFile):
 
     def run(self) -> None:
         self._check_outputs()
-        method = Method.parse(self.method)
-        with plugins_of([method]):
-            # A plug-in may change the working folder.
-            self._solve(method, *(path and path.absolute() for path in (self.out, self.plot)))
-
-    def _solve(self, method: Method, out: Path | None, plot: Path | None) -> None:
         scenario, problems = self.read()
-        env, solving = solving_for(scenario)
-        options = asdict(self.method_options)
-        time_limit = 60.0 if self.time_limit is None else self.time_limit
+        _, solving = solving_for(scenario)
+        default = solving.for_estimates if scenario.has_error else "optimal"
+        method = Method.parse(default if self.method is None else self.method)
+        with plugins_of([method]):
+            self._solve(method, scenario, problems)
+
+    def _solve(self, method: Method, scenario: Scenario, problems: Iterable[Any]) -> None:
+        # A plug-in may change the working folder.
+        out, plot = (path and path.absolute() for path in (self.out, self.plot))
+        (env, solving), options = solving_for(scenario), asdict(self.method_options)
+        time_limit = solving.time_limit if self.time_limit is None else self.time_limit
         scheduler = env.build(method, {"seed": self.seed, "time_limit": time_limit, **options})
         require_taken(env.settings, [method], self.method_options)
         warn_of_idle(untaken(env.settings, [method]), given(self))

@@ -22,7 +22,8 @@ from urllc_env.arrays import require_count
 class Train:
     """Train an agent, with TensorBoard logs and checkpoints in a run folder.
 
-    --scenario curriculum is the mix of sizes that the shipped agents train on.
+    --scenario also takes the mixes that the shipped agents train on: curriculum, curriculum-small,
+    curriculum-loud, curriculum-traffic and curriculum-band.
     """
 
     out: Path | None = None

@@ -12,6 +12,7 @@ from urllc_cli.methods.names import AGENTS, Method
 from urllc_cli.methods.plugins import load_plugin
 from urllc_cli.methods.settings import SETTINGS, Settings, in_force
 from urllc_env.evaluation.judge import Conduct
+from urllc_env.instances.blocks import as_one_block
 from urllc_env.instances.factory import make_scenario
 from urllc_env.instances.scenario import Scenario
 from urllc_env.names import require_known
@@ -29,6 +30,10 @@ class Solving:
 
     suits: Callable[[Scenario], bool]
     """Whether a channel file poses such problems."""
+    for_estimates: str
+    """The default method under estimation error. Otherwise it is optimal."""
+    time_limit: float | None
+    """The default, or None for each method's own."""
     judge: Callable[[Any, Method, Conduct], Callable[[Any], Any]]
     """From a scheduler to a function that gives a problem's verified answer."""
     as_json: Callable[[Any], dict[str, Any]]
@@ -49,6 +54,12 @@ class Environment(ABC):
     options: ClassVar[type | None] = None
     """The dataclass of the flags that only this environment takes. Each is a grid field too."""
     default_methods: ClassVar[str]
+    methods_for_estimates: ClassVar[str]
+    """The default under estimation error."""
+    time_limit: ClassVar[float | None] = 10.0
+    """The default, or None for each method's own."""
+    spreads: ClassVar[bool] = False
+    """Whether one evaluation takes a `Spread`."""
     earlier_default_methods: ClassVar[tuple[str, ...]] = ()
     """A stored sweep that began with one of these goes on with it."""
     default_grid: ClassVar[tuple[str, ...]] = ()
@@ -70,6 +81,8 @@ class Environment(ABC):
 
     def build(self, method: Method, values: Mapping[str, Any]) -> Any:
         """The scheduler, with those of the flags' `values` that it takes."""
+        if method.is_blockwise:
+            raise ValueError(f"{method.label} needs --env band, or a file with an axis of blocks")
         if not method.is_ours:
             if not self.is_scheduler(plugin := load_plugin(method)):
                 raise ValueError(
@@ -84,7 +97,7 @@ class Environment(ABC):
         return self.factories()[method.name](method.name, **keywords)
 
     def scenario(self, options: dict[str, Any]) -> Scenario:
-        return make_scenario(**options)
+        return as_one_block(make_scenario(**options))
 
     def describe(self, experiment: "Experiment") -> dict[str, Any]:
         """What decides the problems, beside the scenario and the seed."""

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from urllc_cli.environments.base import Environment, Solving
 from urllc_cli.experiment import Advance, Experiment, Row
@@ -15,17 +15,17 @@ from urllc_env.evaluation.judge import Conduct, Judge
 from urllc_env.evaluation.slots import evaluate
 from urllc_env.instances.streams import distinct_problems, held_out_problems
 from urllc_env.physics.problem import Problem
-from urllc_env.physics.schedule import Schedule, Scheduler
+from urllc_env.physics.schedule import Schedule
 from urllc_env.pictures.scene import Scene
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def _judge(scheduler: Scheduler, method: Method, conduct: Conduct) -> Callable[[Problem], Schedule]:
+def judge_for_solving(scheduler: Any, method: Method, conduct: Conduct) -> Callable[[Any], Any]:
     judge = Judge(scheduler, tolerant=not method.is_ours, conduct=conduct)
 
-    def answer(problem: Problem) -> Schedule:
+    def answer(problem: Any) -> Any:
         schedule = judge(problem)
         return replace(schedule, upper_bound=judge.upper_bound) if method.is_ours else schedule
 
@@ -36,19 +36,23 @@ def _draw(problem: Problem, schedule: Schedule, path: Path) -> None:
     from urllc_cli.output.plots import save_figure
     from urllc_env.pictures.figure import as_figure
 
-    save_figure(as_figure(Scene(problem, schedule.sinr, schedule.power)), path)
+    errors = None if problem.error_variance is None else schedule.error_probability
+    scene = Scene(problem, schedule.sinr, schedule.power, error_probability=errors)
+    save_figure(as_figure(scene), path)
 
 
 class OneSlot(Environment):
     summary = "choose the users of one slot"
     default_methods = "optimal,agent,agent-raw,sca-tuned,beam,local-search,greedy,strongest,random"
-    earlier_default_methods = (
+    methods_for_estimates = "robust,backoff,agent,greedy,strongest,random,optimal"
+    earlier_default_methods: ClassVar[tuple[str, ...]] = (
         "optimal,agent,agent-raw,sca-tuned,local-search,greedy,strongest,random",
     )
-    yardsticks = ("sca-tuned", "greedy")
+    yardsticks: ClassVar[tuple[str, ...]] = ("robust", "sca-tuned", "greedy")
     solving: ClassVar[Solving | None] = Solving(
-        suits=lambda scenario: True, judge=_judge, as_json=schedules.as_json,
-        as_line=schedules.as_line, draw=_draw, write=schedules.write_schedules,
+        suits=lambda scenario: True, for_estimates="robust", time_limit=60.0,
+        judge=judge_for_solving, as_json=schedules.as_json, as_line=schedules.as_line, draw=_draw,
+        write=schedules.write_schedules,
     )  # fmt: skip
 
     def idle(self, experiment: Experiment) -> Idle:
@@ -80,13 +84,20 @@ class OneSlot(Environment):
             else None
         )
 
-    def evaluate(self, experiment: Experiment, advance: Advance) -> list[Row]:
-        listed = [m.label for m in experiment.methods if m.is_ours and m.name == "optimal"]
-        reference = (
-            experiment.schedulers[listed[0]]
-            if listed
-            else experiment.build(Method.parse("optimal"))
+    def reference(self, experiment: Experiment) -> Any:
+        """The scheduler behind the shares."""
+        name = "robust" if experiment.scenario.has_error else "optimal"
+        return self._listed(experiment, name) or experiment.build(Method.parse(name))
+
+    @staticmethod
+    def _listed(experiment: Experiment, name: str) -> Any:
+        listed = (
+            m for m in experiment.methods if m.is_ours and m.name == name and not m.is_blockwise
         )
+        return next((experiment.schedulers[method.label] for method in listed), None)
+
+    def evaluate(self, experiment: Experiment, advance: Advance) -> list[Row]:
+        reference = self.reference(experiment)
         problems = held_out_problems(experiment.scenario, self.size(experiment), experiment.seed)
         results = evaluate(
             experiment.schedulers, _counted(problems, advance), reference=reference,
@@ -98,9 +109,9 @@ class OneSlot(Environment):
         return tables.as_cells(rows, against)
 
     def remarks(self, rows: Sequence[Row]) -> list[str]:
-        if rows[0]["share_of_optimum"] is not None:
+        if tables.share_key(rows[0]):
             return []
-        return ["no share of the optimum: it is zero, or was not proven within --time-limit"]
+        return ["no shares: nobody is served, or the optimum was not proven within --time-limit"]
 
     def plot(self, axes: "Axes", rows: Sequence[Row], fields: Sequence[str]) -> None:
         from urllc_cli.output import plots

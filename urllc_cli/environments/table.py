@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 
+from urllc_cli.environments.band import Band
 from urllc_cli.environments.base import Environment, Solving
 from urllc_cli.environments.one_slot import OneSlot, Sequential
 from urllc_cli.environments.traffic import OverTime
@@ -9,7 +10,8 @@ from urllc_env.instances.scenario import Scenario
 from urllc_env.names import require_known
 
 ENVIRONMENTS: dict[str, Environment] = {
-    env.name: env for env in (OneSlot("mask"), Sequential("sequential"), OverTime("traffic"))
+    env.name: env
+    for env in (OneSlot("mask"), Sequential("sequential"), OverTime("traffic"), Band("band"))
 }
 DEFAULT_ENVIRONMENT = next(iter(ENVIRONMENTS))
 

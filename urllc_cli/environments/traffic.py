@@ -1,7 +1,9 @@
 """The traffic environment: queues, deadlines and fading over many slots."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,6 +13,7 @@ from urllc_cli.environments.base import Environment
 from urllc_cli.experiment import Advance, Experiment, Row
 from urllc_cli.idle import Idle
 from urllc_cli.methods.names import Method
+from urllc_cli.methods.plugins import plugins_of
 from urllc_cli.methods.settings import untaken
 from urllc_cli.output import tables
 from urllc_cli.values import Names, Values
@@ -38,20 +41,22 @@ class TrafficOptions:
     """Mean slots in a burst of bursty arrivals. (default: 4)"""
     correlation: float | None = None
     """Of the fading between neighbouring slots. (default: 0.9)"""
-    speed: float | None = None
-    """The users' speed in m/s, in place of --correlation."""
-    carrier: float | None = None
-    """In Hz, with --speed. (default: 3.5e9)"""
     slot_length: float | None = None
     """In seconds, with --speed. (default: 1e-3)"""
     episode_length: int | None = None
     """In slots. (default: 200)"""
+    pilot_period: int | None = None
+    """Slots from one channel estimate to the next. In between, it ages. (default: 1)"""
+    draw_errors: bool = False
+    """Let each transmission fail with its error probability on the true channel, and try again."""
 
 
 class OverTime(Environment):
     summary = "schedule over time"
     options = TrafficOptions
     default_methods = "agent,max-weight,max-weight-queues,edf,proportional-fair,round-robin,optimal"
+    methods_for_estimates = "agent,max-weight,edf,round-robin,robust"
+    spreads = True
     default_grid = ("arrival_rate=0.25,0.3,0.35,0.4,0.45",)
     yardsticks = ("sca-tuned", "max-weight", "greedy")
 
@@ -101,12 +106,20 @@ class OverTime(Environment):
         bound = schedulers.pop(BOUND) if Method.parse(BOUND) in experiment.methods else None
         results = evaluate_traffic(
             schedulers, _episodes(experiment), self.size(experiment), experiment.seed,
-            bound=bound, strict=experiment.trusted, advance=advance,
+            bound=bound, strict=experiment.trusted, advance=advance, **asdict(experiment.spread),
+            in_worker=partial(_rebuilt, replace(experiment)),
         )  # fmt: skip
         return [asdict(result) for result in results]
 
     def table(self, rows: Sequence[Row], against: str | None) -> tables.Cells:
         return tables.as_cells(rows, against)
+
+    def remarks(self, rows: Sequence[Row]) -> list[str]:
+        share = rows[0]["unservable_rate"]
+        return [
+            f"{100 * share:.3g} % of the packets could not be sent even alone. They count as "
+            "missed for every method"
+        ] * bool(share)
 
     def plot(self, axes: "Axes", rows: Sequence[Row], fields: Sequence[str]) -> None:
         from urllc_cli.output import plots
@@ -116,3 +129,11 @@ class OverTime(Environment):
 
 def _episodes(experiment: Experiment) -> EpisodeSource:
     return EpisodeSource(experiment.scenario, Traffic(**part_traffic(experiment.options)[0]))
+
+
+@contextmanager
+def _rebuilt(experiment: Experiment) -> Iterator[dict[str, Any]]:
+    """A worker loads agents and plug-ins for itself."""
+    with plugins_of(experiment.methods):
+        played = (method for method in experiment.methods if method != Method.parse(BOUND))
+        yield {method.label: experiment.build(method) for method in played}

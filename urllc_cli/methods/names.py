@@ -3,25 +3,33 @@
 import re
 from collections.abc import Iterator
 from contextlib import chdir, contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 AGENTS = ("agent", "agent-raw")
+_BLOCKWISE = re.compile(r"(?:(.+?)=)??(blockwise:(.+))", re.DOTALL)
 _LABELLED_AGENT = re.compile(r"(?:(.+?)=)??((agent(?:-raw)?):(.+))", re.DOTALL)
 
 
 @dataclass(frozen=True)
 class Method:
-    """`[LABEL=]NAME`, `[LABEL=]agent:PATH` or `[LABEL=]module:object`."""
+    """`[LABEL=]NAME`, `[LABEL=]agent:PATH` or `[LABEL=]module:object`.
+
+    After the label, `blockwise:` runs a one-block method on a band.
+    """
 
     label: str
     name: str
     argument: str
     folder: Path = field(default_factory=Path.cwd, compare=False)
     """The working folder in which the method was named. Its paths start there."""
+    is_blockwise: bool = False
 
     @classmethod
     def parse(cls, text: str) -> "Method":
+        if blockwise := _BLOCKWISE.fullmatch(text):
+            label, spec, inner = blockwise.groups()
+            return replace(cls.parse(inner), label=label or spec, is_blockwise=True)
         if agent := _LABELLED_AGENT.fullmatch(text):  # its path may hold "=" and ":" too
             label, spec, name, path = agent.groups()
             return cls(label or spec, name, path)

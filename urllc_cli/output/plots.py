@@ -23,6 +23,8 @@ _AXIS_LABELS = {
     "blocklength": "blocklength $n$",
     "error_prob": r"error probability $\epsilon$",
     "snr_db": "SNR (dB)",
+    "csi_error_db": "estimation error (dB)",
+    "speed": "speed (m/s)",
     "arrival_rate": "load (packets per slot and user)",
 }
 _MARKERS = "osD^vP*X<>"
@@ -51,9 +53,11 @@ def draw_sweep(axes: Axes, rows: Sequence[Row], fields: Sequence[str]) -> None:
     traffic = "miss_rate" in rows[0]
     metric, scale = ("miss_rate", 100) if traffic else ("mean_served", 1)
     unproven = {row["method"] for row in rows if row.get("unproven")}
+    trusting = {row["method"] for row in rows if row.get("trusts_estimate")}
     lines = defaultdict(list)
     for row in rows:
         name = row["method"] + (" (not proven)" if row["method"] in unproven else "")
+        name += " (takes the estimate as true)" * (row["method"] in trusting)
         lines[", ".join([name, *(f"{key}={row[key]}" for key in fields[1:])])].append(row)
     values = [row[fields[0]] for row in rows]
     numeric = not any(isinstance(value, str) for value in values)

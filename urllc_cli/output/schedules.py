@@ -9,6 +9,7 @@ import numpy as np
 
 from urllc_cli.output.tables import as_csv
 from urllc_env.names import require_known
+from urllc_env.physics.band import BandProblem, BandSchedule
 from urllc_env.physics.problem import Problem
 from urllc_env.physics.schedule import Schedule
 from urllc_env.storage import atomic_file, software_versions
@@ -17,7 +18,7 @@ _VERSION = 1
 
 
 def as_json(schedule: Schedule) -> dict[str, Any]:
-    beams = schedule.beamformers
+    beams, errors = schedule.beamformers, schedule.error_probability
     return {
         "selected": np.flatnonzero(schedule.mask).tolist(),
         "count": schedule.count,
@@ -26,15 +27,54 @@ def as_json(schedule: Schedule) -> dict[str, Any]:
         "beamformers": {"real": beams.real.tolist(), "imag": beams.imag.tolist()},
         "proven": schedule.proven,
         "upper_bound": schedule.upper_bound,
+        "error_probability": None if errors is None else errors.tolist(),
+        "trusts_estimate": schedule.believed is not None,
+        **({} if schedule.believed is None else {"believed": as_json(schedule.believed)}),
+    }
+
+
+def band_as_json(schedule: BandSchedule) -> dict[str, Any]:
+    return {
+        "selected": np.flatnonzero(schedule.mask).tolist(),
+        "count": schedule.count,
+        "proven": schedule.proven,
+        "upper_bound": schedule.upper_bound,
+        "block_of": schedule.block_of.tolist(),
+        "blocks": [as_json(block) for block in schedule.blocks],
     }
 
 
 def as_line(problem: Problem, schedule: Schedule) -> str:
     users = np.flatnonzero(schedule.mask).tolist()
     line = f"{schedule.count} served {users}, {schedule.power / problem.power:.1%} of the power"
-    if schedule.upper_bound is None or schedule.proven:
-        return line
-    return f"{line}; not proven, the optimum is at most {schedule.upper_bound}"
+    return line + _remarks(problem, schedule, [schedule])
+
+
+def band_as_line(band: BandProblem, schedule: BandSchedule) -> str:
+    sets = " ".join(str(np.flatnonzero(mask).tolist()) for mask in schedule.masks)
+    return f"{schedule.count} served, by block {sets}" + _remarks(band, schedule, schedule.blocks)
+
+
+def _remarks(
+    problem: Problem | BandProblem, whole: Schedule | BandSchedule, blocks: Sequence[Schedule]
+) -> str:
+    if problem.error_variance is None:
+        is_open = whole.upper_bound is not None and not whole.proven
+        return f"; not proven, the optimum is at most {whole.upper_bound}" * is_open
+    believed = _errors([block.believed for block in blocks if block.believed is not None])
+    text = f"; mean error up to {max(own):.1e}" if (own := _errors(blocks)) else ""
+    if not believed:
+        return text
+    return (
+        f"{text}; takes the estimate as true, and believes in {len(believed)} users, whose mean "
+        f"error is up to {max(believed):.1e}"
+    )
+
+
+def _errors(blocks: Sequence[Schedule]) -> list[float]:
+    return [
+        e for b in blocks if b.error_probability is not None for e in b.error_probability[b.mask]
+    ]
 
 
 def require_schedule_path(path: Path) -> None:
@@ -44,9 +84,29 @@ def require_schedule_path(path: Path) -> None:
 def write_schedules(
     path: Path, schedules: Sequence[Schedule], method: str, described: dict[str, Any]
 ) -> None:
-    """`mask`, `sinr` (N, K); `beamformers` (N, Nt, K); `count`, `power`, `proven` (N,)."""
-    names = ("mask", "count", "power", "proven", "sinr", "beamformers")
-    content: dict[str, Any] = {n: np.array([getattr(s, n) for s in schedules]) for n in names}
+    """`mask`, `sinr`, `error_probability` (N, K); `beamformers` (N, Nt, K); the rest (N,)."""
+    _write(path, _arrays(schedules), method, described)
+
+
+def write_band_schedules(
+    path: Path, schedules: Sequence[BandSchedule], method: str, described: dict[str, Any]
+) -> None:
+    """As for one block, with an axis of blocks after N, except in `count` and `proven`."""
+    each = [_arrays(schedule.blocks) for schedule in schedules]
+    content = {name: np.array([arrays[name] for arrays in each]) for name in each[0]}
+    for name in ("count", "proven", "block_of"):
+        content[name] = np.array([getattr(schedule, name) for schedule in schedules])
+    bounds = [np.nan if s.upper_bound is None else s.upper_bound for s in schedules]
+    _write(path, content | {"upper_bound": np.array(bounds, np.float64)}, method, described)
+
+
+def _arrays(schedules: Sequence[Schedule]) -> dict[str, Any]:
+    names = ("mask", "count", "power", "proven", "sinr", "beamformers", "error_probability")
+    content = {name: np.array([getattr(s, name) for s in schedules]) for name in names}
+    return content | {"trusts_estimate": np.array([s.believed is not None for s in schedules])}
+
+
+def _write(path: Path, content: dict[str, Any], method: str, described: dict[str, Any]) -> None:
     record = json.dumps({**described, "versions": software_versions()})
     content |= {"method": method, "format_version": _VERSION, "record": record}
     with atomic_file(path) as file:
@@ -62,18 +122,26 @@ def _write_mat(file: IO[bytes], content: dict[str, Any]) -> None:
 def _write_csv(file: IO[bytes], content: dict[str, Any]) -> None:
     """One row per sample and user. The long `record` stands in the first row only."""
     rows = []
-    for sample, user in np.ndindex(content["mask"].shape):
-        beam = content["beamformers"][sample, :, user]
+    for sample, user in np.ndindex(len(content["mask"]), content["mask"].shape[-1]):
+        place: tuple[int, ...] = (sample,)
+        block = {}
+        if "block_of" in content:  # a user who is not served has no beam in any block
+            block = {"block": int(content["block_of"][sample, user])}
+            place += (block["block"],)
+        beam = content["beamformers"][*place, :, user]
         row = {
             "sample": sample,
             "user": user,
-            "served": int(content["mask"][sample, user]),
-            "sinr": content["sinr"][sample, user],
+            **block,
+            "served": int(content["mask"][*place, user]),
+            "sinr": content["sinr"][*place, user],
             "power": np.sum(np.abs(beam) ** 2),
             "proven": int(content["proven"][sample]),
         }
         for antenna, weight in enumerate(beam):
             row |= {f"w{antenna}_re": weight.real, f"w{antenna}_im": weight.imag}
+        row["error_probability"] = content["error_probability"][*place, user]
+        row["trusts_estimate"] = int(content["trusts_estimate"][place])
         rows.append(row | {key: content[key] for key in ("method", "format_version")})
     rows[0]["record"] = content["record"]
     file.write(as_csv(rows).encode())

@@ -24,9 +24,10 @@ _LATEX = {char: "\\" + char for char in "&%$#_{}"} | {
     "<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "±": r"$\pm$",
     "[": "{[}", "]": "{]}", "*": "{*}",
 }  # fmt: skip
+_ERROR_FIELDS = {"csi_error_db", "error_variance", "pilot_snr_db", "estimate_age"}
 _INTERVAL_PREFIXES = {
-    "mean_served": "", "miss_rate": "", "share_of_optimum": "share_",
-    "worst_user_miss_rate": "worst_user_",
+    "mean_served": "", "miss_rate": "", "worst_user_miss_rate": "worst_user_",
+    "share_of_optimum": "share_", "share_of_bound": "share_", "share_of_best_found": "share_",
 }  # fmt: skip
 
 
@@ -60,8 +61,11 @@ def as_cells(rows: Sequence[Row], against: str | None) -> Cells:
     intervals = "with 95 % intervals" + (
         f" over {clusters} clusters" if clusters not in (None, count) else ""
     )
+    blocks = f"{scenario['num_blocks']} blocks x " if "num_blocks" in scenario else ""
+    estimated = ", estimated" if scenario.keys() & _ERROR_FIELDS else ""
     title = (
-        f"{scenario['name']}, {scenario['num_users']} users x {scenario['num_antennas']} antennas: "
+        f"{scenario['name']}, {scenario['num_users']} users x {blocks}"
+        f"{scenario['num_antennas']} antennas{estimated}: "
         f"{size or str(first['instances']) + ' instances'}, seed {first['seed']}, "
         f"{'no intervals from one cluster' if clusters == 1 else intervals}"
     )
@@ -73,6 +77,12 @@ def estimate_in(row: Row, key: str) -> Estimate | None:
     prefix = _INTERVAL_PREFIXES[key]
     limits = (row[f"{prefix}low95"], row[f"{prefix}high95"]) if f"{prefix}low95" in row else None
     return _estimate(row[key], row[f"{prefix}ci95"], limits)
+
+
+def share_key(row: Row) -> str | None:
+    """Which of the shares the row has."""
+    keys = (key for key in _INTERVAL_PREFIXES if key.startswith("share_"))
+    return next((key for key in keys if row.get(key) is not None), None)
 
 
 def require_table_path(path: Path) -> None:
@@ -108,10 +118,23 @@ def as_csv(rows: Sequence[Row]) -> str:
 
 
 def _slot_cells(row: Row) -> dict[str, str]:
+    key, estimated = share_key(row), {}
+    if row["scenario"].keys() & _ERROR_FIELDS:
+        error = row["delivered_error"]
+        estimated = {
+            "believed": f"{row['mean_claimed'] or 0:.3f}",
+            "their error": "-" if error is None else f"{error:.1e}",
+        }
+    title = "% of " + (key or "optimum").removeprefix("share_of_").replace("_", " ")
     return {
         "method": _name(row),
         "users served": _interval(estimate_in(row, "mean_served"), 1, 3),
-        "% of optimum": _interval(estimate_in(row, "share_of_optimum"), 100, 1),
+        **(
+            {title: _interval(estimate_in(row, key), 100, 1) if key else "-"}
+            if key or not estimated
+            else {}
+        ),
+        **estimated,
         "ms each": f"{row['ms_per_instance']:.{3 if row['ms_per_instance'] < 10 else 1}f}",
     }
 
@@ -130,6 +153,7 @@ def _traffic_cells(row: Row) -> dict[str, str]:
 def _name(row: Row) -> str:
     flags = {"not proven": "unproven", "failed": "failures", "overclaimed": "overclaims"}
     notes = [f"{word} on {row[key]}" for word, key in flags.items() if row.get(key)]
+    notes += ["takes the estimate as true"] * bool(row.get("trusts_estimate"))
     return printable(row["method"] + (f" ({', '.join(notes)})" if notes else ""))
 
 

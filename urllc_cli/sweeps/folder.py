@@ -24,6 +24,7 @@ _IN_WORDS = {
     "time_limit": "--time-limit",
     "instances": "--instances",
     "grid": "--grid",
+    "precision": "--precision or --max-episodes",
 }
 
 

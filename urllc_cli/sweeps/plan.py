@@ -92,6 +92,7 @@ def plan_sweep(base: Experiment, grid: Grid) -> Plan:
         "instances": base.instances,
         "time_limit": None if base.time_limit == float("inf") else base.time_limit,
         "points": [point.described for point in points],
+        "precision": base.spread.precision and [base.spread.precision, base.spread.max_episodes],
     }
     return Plan(points, cells, settings)
 

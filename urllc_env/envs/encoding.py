@@ -2,6 +2,7 @@
 
 A linear ratio r is shown as ln(1 + r)/2. Each user's channel is its unit direction times that
 level of its SNR P‖hₖ‖², so an observation does not depend on the units of the gains.
+An estimate's error is shown as the level of its own SNR, P·Nt·σₖ².
 """
 
 from typing import Any
@@ -13,7 +14,7 @@ from numpy.typing import NDArray
 from urllc_env.arrays import Complexes, Floats, Observation
 from urllc_env.compiler import compiled
 from urllc_env.physics.problem import ProblemBatch
-from urllc_env.physics.verifier import squared
+from urllc_env.physics.sinr import squared
 
 TOP_LEVEL = 30.0
 """Levels are clipped here, at 260 dB."""
@@ -23,11 +24,14 @@ def box(size: int, high: float = 1.0, low: float = 0.0) -> spaces.Box:
     return spaces.Box(low, high, (size,), np.float32)
 
 
-def problem_spaces(num_users: int, num_antennas: int) -> dict[str, spaces.Space[Any]]:
+def problem_spaces(
+    num_users: int, num_antennas: int, has_error: bool = False
+) -> dict[str, spaces.Space[Any]]:
     # Flat, because Stable-Baselines3 takes a three-axis Box for an image.
     return {
         "channels": box(num_users * num_antennas * 2, TOP_LEVEL, -TOP_LEVEL),
         "sinr_targets": box(num_users, TOP_LEVEL),
+        **({"csi_error": box(num_users, TOP_LEVEL)} if has_error else {}),
     }
 
 
@@ -37,7 +41,10 @@ def encode_problems(batch: ProblemBatch) -> Observation:
     channels = np.empty((count, num_users * num_antennas * 2), np.float32)
     targets = np.empty((count, num_users), np.float32)
     _encode(batch.channels, batch.sinr_targets, batch.power, channels, targets)
-    return {"channels": channels, "sinr_targets": targets}
+    if batch.error_variance is None:
+        return {"channels": channels, "sinr_targets": targets}
+    errors = np.minimum(np.log1p(batch.power * num_antennas * batch.error_variance) / 2, TOP_LEVEL)
+    return {"channels": channels, "sinr_targets": targets, "csi_error": errors.astype(np.float32)}
 
 
 @compiled

@@ -35,7 +35,8 @@ class InfeasibleRule:
             broken = problems[rows]
             repaired = check_batch(broken, _repair(broken, masks[rows], check), check)
             for whole, part in zip(verdicts[1:], repaired[1:], strict=True):
-                whole[rows] = part
+                if whole is not None:
+                    whole[rows] = part
         return verdicts, verdicts.feasible
 
     def penalise(self, rewards: Floats, feasible: Bools) -> Floats:

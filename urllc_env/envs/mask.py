@@ -20,7 +20,7 @@ class MaskSimulator(Simulator):
     def __init__(
         self,
         count: int,
-        scenario: ScenarioLike = "hotspot",
+        scenario: ScenarioLike | None = None,
         *,
         infeasible: str | None = None,
         penalty: float | None = None,
@@ -33,7 +33,9 @@ class MaskSimulator(Simulator):
         self._everywhere = np.ones(count, np.bool_)
         num_users = self.source.num_users
         self.action_space = spaces.MultiBinary(num_users)
-        self.observation_space = spaces.Dict(problem_spaces(num_users, self.source.num_antennas))
+        self.observation_space = spaces.Dict(
+            problem_spaces(num_users, self.source.num_antennas, self.has_error)
+        )
 
     def start(self, fresh: ProblemBatch, rows: Ints | None = None) -> None:
         super().start(fresh, rows)
@@ -68,11 +70,13 @@ class MaskEnv(SingleEnv):
         `MultiBinary(K)`, 1 for each user to serve.
     Observations:
         "channels" (K·Nt·2,) and "sinr_targets" (K,), scaled as `urllc_env.envs.encoding` says.
+        Under estimation error, the channels are the estimates, and "csi_error" (K,) joins them.
     Reward:
         The number of users if the mask is feasible, else 0.
     End:
         Terminates after one step. `info` has "feasible", "served" (K,), "sinr" (K,) linear,
-        "power" in units of the noise power, and "beamformers" (Nt, K).
+        "power" in units of the noise power, and "beamformers" (Nt, K). Under estimation error it
+        also has "error_probability" (K,).
     Arguments:
         `scenario` and anything that `make_scenario` takes; `checker` ("sca" or "duality");
         `solver` ("compiled" or "cvxpy") for the SCA check; `infeasible` ("zero", "penalty" or

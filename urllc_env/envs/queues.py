@@ -1,13 +1,15 @@
 """What a scheduler over time may know, and its form as an observation."""
 
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Protocol, runtime_checkable
 
 import numpy as np
 from gymnasium import spaces
 
 from urllc_env.arrays import Bools, Floats, Ints, Observation
+from urllc_env.compiler import compiled
 from urllc_env.envs.encoding import TOP_LEVEL, box, encode_problems, problem_spaces
+from urllc_env.instances.traffic import Traffic
 from urllc_env.physics.problem import ProblemBatch
 
 
@@ -16,7 +18,10 @@ class TrafficState:
     """The present and past of B episodes, at the start of a slot."""
 
     problems: ProblemBatch
-    """This slot's `channels` (B, K, Nt), `sinr_targets` (B, K) and `power`."""
+    """This slot's `channels` (B, K, Nt), `sinr_targets` (B, K) and `power`.
+
+    Under estimation error, `channels` are the estimates, and `error_variance` (B, K) is theirs.
+    """
     queue: Bools
     """(B, K, D): entry d is a packet that may wait d more slots after this one."""
     deadlines: Ints
@@ -28,24 +33,28 @@ class TrafficState:
     """(B, K) slots since each user was last served."""
     mean_snr: Floats
     """(B, K) linear P‖hₖ‖², averaged over the slots so far."""
+    _: KW_ONLY
+    quiet: Ints | None = None
+    """(B, K) slots since each user's last packet arrived."""
+    traffic: Traffic | None = None
+    """The statistics of arrivals and fading."""
 
-    def __getitem__(self, row: int) -> "TrafficState":
-        """One episode, with B = 1."""
-        one = np.array([row])
-        names = ("problems", "queue", "delivered", "missed", "waited", "mean_snr")
+    def __getitem__(self, rows: int | Ints) -> "TrafficState":
+        """Some episodes. One keeps its axis, with B = 1."""
+        one = np.atleast_1d(rows)
+        names = ["problems", "queue", "delivered", "missed", "waited", "mean_snr"]
+        names += ["quiet"] * (self.quiet is not None)
         return replace(self, **{name: getattr(self, name)[one] for name in names})
 
     @property
     def backlog(self) -> Ints:
         """(B, K) packets queued."""
-        backlog: Ints = self.queue.sum(axis=2)
-        return backlog
+        return _count(np.ascontiguousarray(self.queue))
 
     @property
     def slots_left(self) -> Ints:
         """(B, K) slots for the oldest packet, this one included; 0 for an empty queue."""
-        slots: Ints = (self.queue.argmax(axis=2) + 1) * self.queue.any(axis=2)
-        return slots
+        return oldest(np.ascontiguousarray(self.queue))
 
     @property
     def miss_share(self) -> Floats:
@@ -60,9 +69,44 @@ class TrafficScheduler(Protocol):
         """(B, K) the users to serve in this slot."""
 
 
-def traffic_space(num_users: int, num_antennas: int, depth: int) -> spaces.Dict:
+@compiled
+def _count(queue: Bools) -> Ints:
+    counts = np.zeros(queue.shape[:2], np.int64)
+    for row, user, wait in np.ndindex(queue.shape):
+        counts[row, user] += queue[row, user, wait]
+    return counts
+
+
+@compiled
+def oldest(queue: Bools) -> Ints:
+    """(B, K) `TrafficState.slots_left` of `queue` (B, K, D)."""
+    slots = np.zeros(queue.shape[:2], np.int64)
+    for row, user, wait in np.ndindex(queue.shape):
+        if queue[row, user, wait] and not slots[row, user]:
+            slots[row, user] = wait + 1
+    return slots
+
+
+@compiled
+def pass_slot(queue: Bools, served: Bools) -> Ints:
+    """Take each `served` user's oldest packet from `queue`, and age the rest. (B, K) misses."""
+    missed, depth = np.zeros(served.shape, np.int64), queue.shape[2]
+    for row, user in np.ndindex(served.shape):
+        sending = bool(served[row, user])
+        for wait in range(depth):
+            stays = queue[row, user, wait] and not sending
+            sending = sending and not queue[row, user, wait]
+            if wait:
+                queue[row, user, wait - 1] = stays
+            else:
+                missed[row, user] = stays
+        queue[row, user, depth - 1] = False
+    return missed
+
+
+def traffic_space(num_users: int, num_antennas: int, depth: int, has_error: bool) -> spaces.Dict:
     return spaces.Dict(
-        problem_spaces(num_users, num_antennas)
+        problem_spaces(num_users, num_antennas, has_error)
         | {name: box(num_users) for name in ("backlog", "time_to_deadline", "service")}
         | {"queue": box(num_users * depth), "mean_snr": box(num_users, TOP_LEVEL)}
     )

@@ -11,21 +11,31 @@ from urllc_env.envs.rewards import Outcome, Reward, user_added
 from urllc_env.envs.simulator import ScenarioLike, Simulator, Transition
 from urllc_env.envs.single import SingleEnv
 from urllc_env.envs.vector import BatchedEnv
-from urllc_env.feasibility.checkers import check_batch
+from urllc_env.feasibility.checkers import Check, check_batch
 from urllc_env.feasibility.growth import batch_extension_loads
 from urllc_env.physics.problem import ProblemBatch
 from urllc_env.pictures.scene import Scene
 
+_EXACT = Check("duality")
 
-def look_ahead(problems: ProblemBatch, selected: Bools, allowed: Bools) -> tuple[Floats, Bools]:
-    """(B, K) each: the least power share with each `allowed` user added, and who fits.
 
-    The share is the set's own for users in it, and 1 for those who do not fit.
+def look_ahead(
+    problems: ProblemBatch, selected: Bools, allowed: Bools, check: Check = _EXACT
+) -> tuple[Floats, Bools]:
+    """(B, K) each: the least power share with each `allowed` user added, and who fits by `check`.
+
+    The share is the set's own for users in it, and 1 for those who do not fit the known channels.
     """
     own, extended = batch_extension_loads(
         problems.channels, problems.sinr_targets, problems.power, selected, allowed
     )
-    return np.minimum(np.where(selected, own[:, None], extended), 1), extended < np.inf
+    fits = extended < np.inf
+    if check != _EXACT or problems.error_variance is not None:
+        pairs, users = np.nonzero(allowed & ~selected)
+        trials = selected[pairs]
+        trials[np.arange(len(pairs)), users] = True
+        fits[pairs, users] = check_batch(problems[pairs], trials, check).feasible
+    return np.minimum(np.where(selected, own[:, None], extended), 1), fits
 
 
 def encode_progress(
@@ -39,7 +49,7 @@ class SequentialSimulator(Simulator):
     def __init__(
         self,
         count: int,
-        scenario: ScenarioLike = "hotspot",
+        scenario: ScenarioLike | None = None,
         *,
         reward: Reward = user_added,
         **options: Any,
@@ -48,7 +58,7 @@ class SequentialSimulator(Simulator):
         num_users = self.source.num_users
         self.action_space = spaces.Discrete(num_users)
         self.observation_space = spaces.Dict(
-            problem_spaces(num_users, self.source.num_antennas)
+            problem_spaces(num_users, self.source.num_antennas, self.has_error)
             | {name: box(num_users) for name in ("selected", "fits", "power_share")}
         )
         self._selected = np.zeros((count, num_users), np.bool_)
@@ -93,13 +103,7 @@ class SequentialSimulator(Simulator):
     def _update_candidates(self, rows: Ints) -> None:
         """A user who no longer fits never fits again, so only the others are tried."""
         problems, selected, allowed = self.problems[rows], self._selected[rows], self._fits[rows]
-        self._shares[rows], fits = look_ahead(problems, selected, allowed)
-        if self.checker != "duality":
-            pairs, users = np.nonzero(allowed)
-            trials = selected[pairs]
-            trials[np.arange(len(pairs)), users] = True
-            fits[pairs, users] = check_batch(problems[pairs], trials, self.check).feasible
-        self._fits[rows] = fits
+        self._shares[rows], self._fits[rows] = look_ahead(problems, selected, allowed, self.check)
 
     def _as_users(self, actions: Any) -> Ints:
         users, num_users = np.asarray(actions), self.source.num_users

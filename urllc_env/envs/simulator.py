@@ -17,11 +17,13 @@ from urllc_env.arrays import Bools, Floats, Ints, Observation, require_count
 from urllc_env.envs.rewards import Outcome, Reward
 from urllc_env.envs.starts import Generators, Streams, alike, given_problems
 from urllc_env.feasibility.checkers import Check, Verdicts, check_batch
-from urllc_env.instances.factory import FIELDS, OPTIONS, make_scenario
+from urllc_env.instances.blocks import as_one_block
+from urllc_env.instances.factory import FIELDS, OPTIONS, default_scenario, make_scenario
 from urllc_env.instances.scenario import Scenario
 from urllc_env.instances.streams import ProblemSource, stored_channels
-from urllc_env.physics.problem import Problem, ProblemBatch
-from urllc_env.pictures.scene import Scene
+from urllc_env.physics.band import problem_in
+from urllc_env.physics.problem import ProblemBatch
+from urllc_env.pictures.scene import BandScene, Scene
 
 ScenarioLike = str | PathLike[str] | ProblemSource
 
@@ -40,11 +42,13 @@ class Simulator(ABC):
     action_space: spaces.Space[Any]
     problems: ProblemBatch
     override_names: ClassVar[tuple[str, ...]] = (*FIELDS, *OPTIONS)
+    default_scenario: ClassVar[str] = "hotspot"
+    _arranged = staticmethod(as_one_block)
 
     def __init__(
         self,
         count: int,
-        scenario: ScenarioLike,
+        scenario: ScenarioLike | None,
         *,
         reward: Reward,
         checker: str = "sca",
@@ -58,7 +62,10 @@ class Simulator(ABC):
         if not isinstance(real_info, bool):
             raise ValueError(f"real_info must be True or False, got {real_info!r}")
         self.count, self.check, self.reward = count, Check(checker, solver), reward
-        self.source = _as_source(scenario, overrides)
+        if scenario is None:
+            scenario = default_scenario(self.default_scenario, overrides)
+        self.source: ProblemSource = self._arranged(_as_source(scenario, overrides))
+        self.has_error: bool = getattr(self.source, "has_error", False)
         self._real_info = real_info
         self._streams = Streams(self.source)
 
@@ -75,13 +82,9 @@ class Simulator(ABC):
         ]
         return tuple(dict.fromkeys([*named, *cls.override_names]))
 
-    @property
-    def checker(self) -> str:
-        return self.check.checker
-
-    def problem(self, row: int) -> Problem:
+    def problem(self, row: int) -> Any:
         self.require_started()
-        return self.problems.problem(row)
+        return problem_in(self.problems, row)
 
     def require_started(self) -> None:
         if not hasattr(self, "problems"):
@@ -112,7 +115,7 @@ class Simulator(ABC):
     def observe(self) -> Observation: ...
 
     @abstractmethod
-    def scene(self, row: int) -> Scene: ...
+    def scene(self, row: int) -> Scene | BandScene: ...
 
     def action_masks(self) -> Bools:
         raise NotImplementedError
@@ -129,17 +132,22 @@ class Simulator(ABC):
         mask = np.zeros(shown.sinr_targets.shape, np.bool_) if served is None else served[[row]]
         verdicts = check_batch(shown, mask, self.check)
         positions = None if shown.positions is None else shown.positions[0]
-        return Scene(shown.problem(0), verdicts.sinr[0], float(verdicts.power[0]), positions)
+        errors = None if verdicts.error_probability is None else verdicts.error_probability[0]
+        power = float(verdicts.power[0])
+        return Scene(shown.problem(0), verdicts.sinr[0], power, positions, error_probability=errors)
 
     def _info(self, verdicts: Verdicts, feasible: Bools) -> dict[str, NDArray[Any]]:
         beams = verdicts.beamformers
-        return {
+        info: dict[str, NDArray[Any]] = {
             "feasible": feasible,
             "served": verdicts.served.copy(),
             "sinr": verdicts.sinr,
             "power": verdicts.power,
             "beamformers": np.stack([beams.real, beams.imag], -1) if self._real_info else beams,
         }
+        if verdicts.error_probability is not None:
+            info["error_probability"] = verdicts.error_probability
+        return info
 
 
 def _as_source(scenario: ScenarioLike, overrides: dict[str, Any]) -> ProblemSource:

@@ -9,7 +9,6 @@ from urllc_env.arrays import Observation
 from urllc_env.envs.settings import FixedSettings, require_keywords
 from urllc_env.envs.simulator import ScenarioLike, Simulator
 from urllc_env.envs.starts import reset_options
-from urllc_env.physics.problem import Problem
 from urllc_env.pictures import RENDER_METADATA, render
 
 
@@ -18,7 +17,11 @@ class SingleEnv(FixedSettings, gym.Env[Observation, Any]):
     metadata = RENDER_METADATA
 
     def __init__(
-        self, scenario: ScenarioLike = "hotspot", *, render_mode: str | None = None, **options: Any
+        self,
+        scenario: ScenarioLike | None = None,
+        *,
+        render_mode: str | None = None,
+        **options: Any,
     ) -> None:
         known = ("scenario", "render_mode", *self.simulator_class.keywords())
         require_keywords(f"{type(self).__name__}.__init__()", options, known)
@@ -28,8 +31,8 @@ class SingleEnv(FixedSettings, gym.Env[Observation, Any]):
         self.action_space = self.simulator.action_space
 
     @property
-    def problem(self) -> Problem:
-        """The current problem, in physical units."""
+    def problem(self) -> Any:
+        """The current `Problem` or `BandProblem`, in physical units."""
         return self.simulator.problem(0)
 
     def reset(

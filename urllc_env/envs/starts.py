@@ -9,7 +9,8 @@ import numpy as np
 from urllc_env.arrays import Ints
 from urllc_env.instances.streams import ProblemSource, ProblemStream
 from urllc_env.names import require_known
-from urllc_env.physics.problem import Problem, ProblemBatch
+from urllc_env.physics.band import BandProblem
+from urllc_env.physics.problem import Problem, ProblemBatch, require_packets
 
 Generators = np.random.Generator | Sequence[np.random.Generator]
 """One for all rows, or one for each of the B rows. Rows may share one."""
@@ -49,12 +50,21 @@ def reset_options(options: object, known: Sequence[str]) -> Mapping[str, Any]:
 
 def given_problems(problems: Sequence[object], source: ProblemSource) -> ProblemBatch:
     """The values of `options["problem"]` as a batch, if they have the size of `source`."""
-    size, batches = (source.num_users, source.num_antennas), []
+    blocks, has_error = getattr(source, "num_blocks", None), getattr(source, "has_error", False)
+    kind = Problem if blocks is None else BandProblem
+    size, batches = (*[blocks] * bool(blocks), source.num_users, source.num_antennas), []
     for problem in problems:
-        if not isinstance(problem, Problem) or problem.channels.shape != size:
-            raise ValueError(f"options['problem'] must be a Problem with channels of shape {size}")
-        rates = None if problem.rates is None else np.array([problem.rates])
-        batches.append(replace(ProblemBatch.of([problem]), rates=rates))
+        if not isinstance(problem, Problem | BandProblem) or problem.channels.shape != size:
+            raise ValueError(
+                f"options['problem'] must be a {kind.__name__} with channels of shape {size}"
+            )
+        batch = ProblemBatch.of([problem])
+        if batch.error_variance is not None and not has_error:
+            raise ValueError("a problem with estimation error needs an environment made with one")
+        if batch.error_variance is None and has_error:
+            require_packets(batch.packets)
+            batch.error_variance = np.zeros(batch.channels.shape[:-1])
+        batches.append(batch)
     return ProblemBatch.join(alike(batches))
 
 

@@ -1,4 +1,4 @@
-"""`URLLC-Traffic-v0`: serve queued packets before their deadlines."""
+"""`URLLC-Traffic-v0` and `-v1`: serve queued packets before their deadlines."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -9,12 +9,15 @@ from gymnasium import spaces
 
 from urllc_env.arrays import Bools, Complexes, Ints, Observation, as_mask
 from urllc_env.envs.infeasible import InfeasibleRule
-from urllc_env.envs.queues import TrafficState, encode_traffic, traffic_space
+from urllc_env.envs.outlook import NEVER, encode_outlook, outlook_spaces
+from urllc_env.envs.queues import TrafficState, encode_traffic, oldest, pass_slot, traffic_space
 from urllc_env.envs.rewards import Outcome, PacketsDelivered, Reward
 from urllc_env.envs.simulator import ScenarioLike, Simulator, Transition
 from urllc_env.envs.single import SingleEnv
 from urllc_env.envs.starts import Generators
 from urllc_env.envs.vector import BatchedEnv
+from urllc_env.feasibility.checkers import Verdicts
+from urllc_env.instances.ageing import Lots
 from urllc_env.instances.traffic import (
     TRAFFIC_FIELDS,
     Episode,
@@ -22,7 +25,9 @@ from urllc_env.instances.traffic import (
     Traffic,
     part_traffic,
 )
-from urllc_env.physics.problem import ProblemBatch
+from urllc_env.physics.mean_error import mean_errors
+from urllc_env.physics.problem import ProblemBatch, require_packets
+from urllc_env.physics.sinr import gains_of
 from urllc_env.pictures.scene import Scene
 
 
@@ -32,7 +37,7 @@ class TrafficSimulator(Simulator):
     def __init__(
         self,
         count: int,
-        scenario: ScenarioLike = "hotspot",
+        scenario: ScenarioLike | None = None,
         *,
         infeasible: str | None = None,
         penalty: float | None = None,
@@ -50,14 +55,19 @@ class TrafficSimulator(Simulator):
         users, antennas = self.source.num_users, self.source.num_antennas
         slots, depth = self.episodes.length + 1, int(self.episodes.deadlines.max())
         self.action_space = spaces.MultiBinary(users)
-        self.observation_space = traffic_space(users, antennas, depth)
+        self.observation_space = traffic_space(users, antennas, depth, self.episodes.has_error)
 
         self._channels = np.empty((count, slots, users, antennas), np.complex128)
         self._arrivals = np.empty((count, slots, users), np.bool_)
+        self._variances = np.empty(self._arrivals.shape) if self.episodes.has_error else None
+        self._lots = None
+        if self.episodes.traffic.draw_errors:
+            self._lots = Lots(np.empty_like(self._channels), np.empty(self._arrivals.shape))
         self._slot = np.zeros(count, np.int64)
         self._queue = np.zeros((count, users, depth), np.bool_)
         self._delivered, self._missed, self._waited = np.zeros((3, count, users), np.int64)
         self._gain_sums = np.zeros((count, users))
+        self._quiet = np.zeros((count, users), np.int64)
         self._last_step: tuple[ProblemBatch, Bools] | None = None
         self._stepped = np.zeros(count, np.bool_)
 
@@ -75,10 +85,14 @@ class TrafficSimulator(Simulator):
         rows = np.arange(self.count) if rows is None else rows
         for row, episode in zip(rows, episodes, strict=True):
             self._channels[row], self._arrivals[row] = episode.channels, episode.arrivals
+            if self._variances is not None:
+                self._variances[row] = episode.error_variance
+            if self._lots is not None and episode.lots is not None:
+                self._lots.channels[row], self._lots.uniforms[row] = episode.lots
         counters = (self._delivered, self._missed, self._waited, self._gain_sums)
         for array in (self._slot, self._queue, *counters):
             array[rows] = 0
-        self._stepped[rows] = False
+        self._stepped[rows], self._quiet[rows] = False, NEVER
         self._open_slot(rows)
 
     def state(self) -> TrafficState:
@@ -88,7 +102,10 @@ class TrafficSimulator(Simulator):
         deadlines, delivered, missed, waited = (array.copy() for array in counters)
         problems = self.problems[np.arange(self.count)]
         queue = self._queue.copy()
-        return TrafficState(problems, queue, deadlines, delivered, missed, waited, mean_snr)
+        return TrafficState(
+            problems, queue, deadlines, delivered, missed, waited, mean_snr,
+            quiet=self._quiet.copy(), traffic=self.episodes.traffic,
+        )  # fmt: skip
 
     def foresee(self, slots: int) -> tuple[Complexes, Bools]:
         """The next channels (B, slots, K, Nt) and arrivals (B, slots, K). Not for schedulers."""
@@ -100,32 +117,30 @@ class TrafficSimulator(Simulator):
         return encode_traffic(self.state())
 
     def step(self, actions: Any) -> Transition:
-        before, problems = self.state(), self.problems
-        masks = as_mask(actions, problems.sinr_targets.shape) & (before.backlog > 0)
+        problems, slots_left = self.problems, oldest(self._queue)
+        miss_share = self._missed / np.maximum(self._missed + self._delivered, 1)
+        masks = as_mask(actions, problems.sinr_targets.shape) & (slots_left > 0)
         verdicts, feasible = self._rule.serve(problems, masks, self.check)
-        served, slots_left = verdicts.served, before.slots_left
-        rows, users = np.nonzero(served)
-        self._queue[rows, users, slots_left[served] - 1] = False
-        missed = self._queue[:, :, 0].astype(np.int64)
-        self._queue[:, :, :-1] = self._queue[:, :, 1:]
-        self._queue[:, :, -1] = False
+        failed = None if self._lots is None else self._failures(verdicts, self._lots)
+        served = verdicts.served if failed is None else verdicts.served & ~failed
+        missed = pass_slot(self._queue, served)
         self._delivered += served
         self._missed += missed
         self._waited = (self._waited + 1) * ~served
-        self._last_step, self._stepped[:] = (problems, served), True
+        self._last_step, self._stepped[:] = (problems, verdicts.served), True
 
         # Past its end an episode repeats its last slot, as a vector env steps rows that wait.
         self._slot = np.minimum(self._slot + 1, self.episodes.length)
         arrived = self._open_slot(np.arange(self.count))
         terminated, share = np.zeros(self.count, np.bool_), verdicts.power / problems.power
-        outcome = Outcome(
-            served, feasible, verdicts.sinr, share, terminated, missed, before.miss_share
-        )
+        outcome = Outcome(served, feasible, verdicts.sinr, share, terminated, missed, miss_share)
         rewards = self._rule.penalise(self._rewards(outcome), feasible)
         delay = (self.episodes.deadlines - slots_left + 1) * served
         info = self._info(verdicts, feasible) | {
             "missed": missed, "delay": delay, "arrived": arrived,
         }  # fmt: skip
+        if failed is not None:
+            info |= {"served": served.copy(), "failed": failed}
         return Transition(rewards, terminated, self._slot == self.episodes.length, info)
 
     def scene(self, row: int) -> Scene:
@@ -133,15 +148,41 @@ class TrafficSimulator(Simulator):
         scene = self._scene_of(row, problems, served)
         return replace(scene, queue=self._queue[row].copy(), missed=self._missed[row].copy())
 
+    def _failures(self, verdicts: Verdicts, lots: Lots) -> Bools:
+        """(B, K) the transmissions that are lost on the true channels."""
+        now, sent = (np.arange(self.count), self._slot), verdicts.served
+        packets = require_packets(self.problems.packets)
+        errors = mean_errors(
+            lots.channels[now], np.zeros(sent.shape), packets, verdicts.beamformers, sent
+        )
+        return sent & (lots.uniforms[now] < errors)
+
     def _open_slot(self, rows: Ints) -> Bools:
         """Bring in the current slot's channels and packets. Returns the packets (len(rows), K)."""
-        channels = self._channels[np.arange(self.count), self._slot]
-        self.problems = replace(self.problems, channels=channels)
-        self._gain_sums[rows] += (np.abs(channels[rows]) ** 2).sum(axis=2)
+        now = np.arange(self.count), self._slot
+        channels, variances = (
+            self._channels[now],
+            None if self._variances is None else self._variances[now],
+        )
+        self.problems = replace(self.problems, channels=channels, error_variance=variances)
+        self._gain_sums[rows] += gains_of(channels[rows])
         arrived: Bools = self._arrivals[rows, self._slot[rows]]
+        self._quiet[rows] = np.where(arrived, 0, np.minimum(self._quiet[rows] + 1, NEVER))
         users = np.arange(self.source.num_users)
         self._queue[rows[:, None], users, self.episodes.deadlines - 1] = arrived
         return arrived
+
+
+class ToldTrafficSimulator(TrafficSimulator):
+    def __init__(self, count: int, scenario: ScenarioLike | None = None, **options: Any) -> None:
+        super().__init__(count, scenario, **options)
+        assert isinstance(self.observation_space, spaces.Dict)
+        shown = {**self.observation_space.spaces, **outlook_spaces(self.source.num_users)}
+        self.observation_space = spaces.Dict(shown)
+
+    def observe(self) -> Observation:
+        state = self.state()
+        return encode_traffic(state) | encode_outlook(state)
 
 
 class TrafficEnv(SingleEnv):
@@ -156,7 +197,8 @@ class TrafficEnv(SingleEnv):
         Packets delivered in time. With `fairness`, users who have missed more weigh more.
     End:
         Truncates after `episode_length` slots and never terminates. `info` is `MaskEnv`'s, and
-        (K,) each "missed", "delay" in slots, and "arrived" for the next slot.
+        (K,) each "missed", "delay" in slots, and "arrived" for the next slot. With `draw_errors`
+        it has "failed" (K,), the users who were sent to in vain, and they are not "served".
     Arguments:
         `MaskEnv`'s, `fairness`, and the fields of `Traffic`.
     """
@@ -178,3 +220,21 @@ class TrafficVectorEnv(BatchedEnv):
     def traffic_state(self) -> TrafficState:
         """What a traffic scheduler's `select` takes."""
         return self.simulator.state()
+
+
+class ToldTrafficEnv(TrafficEnv):
+    """`URLLC-Traffic-v1`: `TrafficEnv`, whose observations also tell the traffic's statistics.
+
+    Observations:
+        Those of `TrafficEnv`, "arrival_chance" (K·3,) for the next three slots given the past,
+        (K,) each "arrival_rate" and "patience", which is 1 − 1/deadline, and "fading" (1,), the
+        squared correlation between slots.
+    """
+
+    simulator_class = ToldTrafficSimulator
+
+
+class ToldTrafficVectorEnv(TrafficVectorEnv):
+    """`ToldTrafficEnv`, batched."""
+
+    simulator_class = ToldTrafficSimulator

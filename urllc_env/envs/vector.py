@@ -28,7 +28,7 @@ class BatchedEnv(RowAccess):
     def __init__(
         self,
         num_envs: int = 1,
-        scenario: ScenarioLike = "hotspot",
+        scenario: ScenarioLike | None = None,
         *,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         max_episode_steps: int | None = None,

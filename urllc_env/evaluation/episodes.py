@@ -3,25 +3,27 @@
 Only packets whose deadline falls inside the episode count, so that all methods share one total.
 """
 
+import copy
 import warnings
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import nullcontext
 from dataclasses import KW_ONLY, dataclass, field, replace
 
 import numpy as np
 
-from urllc_env.arrays import Bools, Floats, Ints, require_count
+from urllc_env.arrays import Floats, as_positive, require_count
 from urllc_env.envs.queues import TrafficScheduler
 from urllc_env.evaluation.judge import strict_names
-from urllc_env.evaluation.players import Player
+from urllc_env.evaluation.parallel import run_jobs
 from urllc_env.evaluation.statistics import ClusterTotals, Limits, estimate
-from urllc_env.instances.streams import held_out_part, held_out_rng
-from urllc_env.instances.traffic import Episode, EpisodeSource
+from urllc_env.evaluation.tally import MissBound, Record, Schedulers, Stretch, Tally
+from urllc_env.instances.streams import distinct_problems, held_out_part, held_out_rng
+from urllc_env.instances.traffic import EpisodeSource
 from urllc_env.physics.schedule import Scheduler
 
 BOUND = "bound"
-MissBound = Callable[[Episode, Ints], float]
-"""The fewest misses possible in an episode, given the deadlines (K,)."""
-_EPISODES_AT_ONCE = 50
+_MOST_AT_ONCE, _GAINS_AT_ONCE = 250, 2**22
+_GROWTH = 1.5
 
 
 @dataclass(frozen=True)
@@ -59,6 +61,11 @@ class TrafficResult:
     worst_user_low95: float | None = None
     worst_user_high95: float | None = None
     difference_limits: dict[str, Limits] = field(default_factory=dict)
+    trusts_estimate: bool = False
+    """The method took the estimate as true."""
+    unservable_rate: float | None = None
+    """The share of packets whose user does not fit even alone before their deadline. No scheduler
+    can send them, and they are part of `miss_rate`."""
 
 
 def evaluate_traffic(
@@ -71,38 +78,60 @@ def evaluate_traffic(
     bound: MissBound | None = None,
     strict: Collection[str] = (),
     advance: Callable[[int], None] = lambda episodes: None,
+    precision: float | None = None,
+    max_episodes: int = 100_000,
+    workers: int | None = 1,
+    dask: str | None = None,
+    in_worker: Schedulers | None = None,
 ) -> list[TrafficResult]:
     """Play every scheduler on the same held-out arrivals and channels.
 
     An infeasible mask serves nobody. A scheduler's `reset()`, if it has one, is called before each
-    episode. `split` is as in `held_out_problems` and `strict` as in `evaluate`. `bound` adds a
-    last row named "bound", and `advance` hears of progress.
+    episode. `split` is as in `held_out_problems` and `strict` as in `evaluate`.
+
+    Args:
+        bound: Adds a last row named "bound".
+        advance: Hears of progress.
+        precision: Go on after `episodes`, up to `max_episodes`, until each interval's longer arm is
+            within this share of its miss rate.
+        workers, dask: Processes (None for all cores), or a Dask scheduler's address. They change no
+            count. `in_worker` builds the schedulers there, if they cannot be pickled.
     """
     require_count("episodes", episodes)
     if bound and BOUND in schedulers:
         raise ValueError(f"the name {BOUND!r} is taken by the bound; rename that scheduler")
     names = [*schedulers, *([BOUND] if bound else [])]
-    strict = strict_names(strict, names)
-    rng = held_out_rng(split, seed)
     if (part := held_out_part(source.source, split)) is not source.source:
         source = EpisodeSource(part, source.traffic)
-    labels = source.clusters(episodes, is_quiet=split == "validation")
-    players = [Player(s, source, tolerant=name not in strict) for name, s in schedulers.items()]
-    totals = ClusterTotals()
-    for first in range(0, episodes, _EPISODES_AT_ONCE):
-        indices = range(episodes)[first:][:_EPISODES_AT_ONCE]
-        chunk = [source.draw(rng, index) for index in indices]
-        due = np.array([due_packets(episode, source.deadlines).sum(axis=0) for episode in chunk])
-        missed = [player.play(chunk) for player in players]
-        bounds = [[bound(episode, source.deadlines) for episode in chunk]] if bound else []
-        misses = [*(users.sum(axis=1) for users in missed), *bounds]
-        fairness = [column for users in missed for column in _fairness(users, due)]
-        rows = np.array([np.ones(len(chunk)), due.sum(axis=1), *misses, *fairness]).T
-        for index, row in zip(indices, rows, strict=True):
-            totals.add(labels[index], row)
-        advance(len(chunk))
+    last = _last_episode(source, episodes, precision, max_episodes)
+    labels = source.clusters(last, is_quiet=split == "validation")
+    stretch = Stretch(
+        schedulers=lambda: nullcontext(schedulers), source=source, rng=held_out_rng(split, seed),
+        indices=range(episodes), strict=strict_names(strict, names), bound=bound,
+    )  # fmt: skip
+    totals, records = ClusterTotals(), [Record() for _ in schedulers]
+    while True:
+        tallies = []
+        for tally in _play(stretch, workers, dask, in_worker):
+            tallies.append(tally)
+            advance(len(tally.indices))
+        for indices, rows, parts in sorted(tallies, key=lambda tally: tally.indices.start):
+            for index, row in zip(indices, rows, strict=True):
+                totals.add(labels[index], row)
+            for record, more in zip(records, parts, strict=True):
+                record.add(more)
+        episodes = stretch.indices.stop
+        sizes, packets, unservable, *columns = totals.columns()
+        if precision is None or _is_narrow(columns[: len(schedulers)], packets, precision):
+            break
+        if episodes >= last:
+            warnings.warn(f"the precision was not reached in {episodes} episodes", stacklevel=2)
+            break
+        more_episodes = range(
+            episodes, min(last, max(int(episodes * _GROWTH), episodes + 2 * _MOST_AT_ONCE))
+        )
+        stretch = replace(stretch, indices=more_episodes)
 
-    sizes, packets, *columns = totals.columns()
     if not packets.any():
         raise ValueError("no packet is due within these episodes; raise the rate or the length")
     if source.deadlines.max() > source.length:
@@ -114,26 +143,46 @@ def evaluate_traffic(
         totals.warn_if_single(episodes, "episodes")
     by_name = dict(zip(names, columns, strict=False))
     results = [_miss_result(name, by_name, packets, episodes) for name in names]
-    for index, player in enumerate(players):
+    for index, record in enumerate(records):
         worst, jain = columns[len(names) + 2 * index :][:2]
-        results[index] = _with_record(results[index], player, worst, jain, sizes, source.length)
-    return results
+        results[index] = _with_record(results[index], record, worst, jain, sizes, source.length)
+    return [replace(r, unservable_rate=float(unservable.sum() / packets.sum())) for r in results]
 
 
-def due_packets(episode: Episode, deadlines: Ints) -> Bools:
-    """(T, K) the arrivals whose last slot lies inside the episode."""
-    length = len(episode.arrivals) - 1
-    return episode.arrivals[:-1] & (np.arange(length)[:, None] + deadlines <= length)
+def _last_episode(source: EpisodeSource, episodes: int, precision: float | None, most: int) -> int:
+    if precision is None:
+        return episodes
+    as_positive("precision", precision)
+    require_count("max_episodes", most, least=episodes)
+    samples = distinct_problems(source.source)
+    return most if samples is None else max(episodes, min(most, samples // source.length))
 
 
-def _fairness(missed: Ints, due: Ints) -> tuple[Floats, Floats]:
-    """(B,) the worst user's miss rate, and Jain's (Σx)² / (n·Σx²) over the users with packets."""
-    rates = missed / np.maximum(due, 1)
-    shares = (1 - rates) * (due > 0)
-    spread = (due > 0).sum(axis=1) * (shares**2).sum(axis=1)
-    # Shares that are all 0 are equal.
-    jain = np.where(spread > 0, shares.sum(axis=1) ** 2 / np.maximum(spread, 1e-300), 1.0)
-    return rates.max(axis=1), jain
+def _play(
+    whole: Stretch, workers: int | None, dask: str | None, in_worker: Schedulers | None
+) -> Iterator[Tally]:
+    """In parts whose size no setting changes. Leaves `whole.rng` after the last episode."""
+    source = whole.source
+    gains = (source.length + 1) * source.source.num_users * source.source.num_antennas
+    size = int(np.clip(_GAINS_AT_ONCE // gains, 1, _MOST_AT_ONCE))
+    parts = [whole.indices[first : first + size] for first in range(0, len(whole.indices), size)]
+    if dask is None and (workers == 1 or len(parts) == 1):
+        return (replace(whole, indices=part).play() for part in parts)
+    jobs, schedulers = [], in_worker or whole.schedulers
+    for part in parts:
+        jobs.append(
+            replace(whole, schedulers=schedulers, rng=copy.deepcopy(whole.rng), indices=part)
+        )
+        for index in part:  # a stream cannot be skipped, only drawn
+            source.draw(whole.rng, index)
+    return run_jobs(Stretch.play, jobs, None if dask and workers == 1 else workers, dask)
+
+
+def _is_narrow(misses: list[Floats], packets: Floats, precision: float) -> bool:
+    rates = (estimate(column, packets, 0, 1) for column in misses)
+    return bool(packets.any()) and all(
+        (r.half_width or np.inf) <= precision * r.value for r in rates
+    )
 
 
 def _miss_result(
@@ -156,10 +205,10 @@ def _miss_result(
 
 
 def _with_record(
-    result: TrafficResult, player: Player, worst: Floats, jain: Floats, sizes: Floats, slots: int
+    result: TrafficResult, record: Record, worst: Floats, jain: Floats, sizes: Floats, slots: int
 ) -> TrafficResult:
     """Adds what only a played method has. The arrays hold each cluster's totals."""
-    so_far = player.delays.cumsum()
+    so_far = record.delays.cumsum()
     p50, p95, p99 = (
         int(np.searchsorted(so_far, share * so_far[-1])) if so_far[-1] else None
         for share in (0.5, 0.95, 0.99)
@@ -175,8 +224,9 @@ def _with_record(
         delay_p50=p50,
         delay_p95=p95,
         delay_p99=p99,
-        ms_per_slot=1e3 * player.seconds / (result.episodes * slots),
-        failures=player.conduct.failures,
-        overclaims=player.conduct.overclaims,
-        first_error=player.conduct.first_error,
+        ms_per_slot=1e3 * record.seconds / (result.episodes * slots),
+        failures=record.conduct.failures,
+        overclaims=record.conduct.overclaims,
+        first_error=record.conduct.first_error,
+        trusts_estimate=record.conduct.trusts_estimate,
     )

@@ -3,15 +3,17 @@
 import time
 import warnings
 from collections.abc import Collection
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from urllc_env.arrays import as_mask
+from urllc_env.feasibility.bands import claimed_masks, serve_band, verify_band
 from urllc_env.feasibility.checkers import serve
+from urllc_env.physics.band import BandProblem
 from urllc_env.physics.problem import Problem
-from urllc_env.physics.schedule import Schedule, Scheduler, verify
+from urllc_env.physics.schedule import Scheduler, error_probability, verify
 
 
 def strict_names(strict: Collection[str], names: Collection[str]) -> set[str]:
@@ -32,6 +34,17 @@ class Conduct:
     overclaims: int = 0
     """Answers that named a user whom they do not serve."""
     first_error: str | None = None
+    trusts_estimate: bool = False
+    claimed: int = 0
+    """Under estimation error, the users whom its own beamformers were meant for."""
+    expected_losses: float = 0.0
+    """The sum of their mean errors."""
+
+    def add(self, other: "Conduct") -> None:
+        for name in ("seconds", "failures", "overclaims", "claimed", "expected_losses"):
+            setattr(self, name, getattr(self, name) + getattr(other, name))
+        self.first_error = self.first_error or other.first_error
+        self.trusts_estimate |= other.trusts_estimate
 
     def record_failure(self, error: BaseException) -> None:
         self.failures += 1
@@ -51,27 +64,57 @@ class Judge:
     upper_bound: int | None = None
     """What the last answer claimed. Believe it only of a method known to be exact."""
 
-    def __call__(self, problem: Problem) -> Schedule:
-        # A copy, so that a scheduler cannot ease the problem that it is judged on.
-        copy = Problem(problem.channels, problem.sinr_targets, problem.power, problem.rates)
-        self.upper_bound = None
+    def __call__(self, problem: Any) -> Any:
+        """A `Schedule` for a `Problem`, and a `BandSchedule` for a `BandProblem`."""
+        is_band, self.upper_bound = isinstance(problem, BandProblem), None
         try:
-            answer = self._timed(copy)
-            claimed = as_mask(getattr(answer, "mask", answer), (problem.num_users,))
-            beams = getattr(answer, "beamformers", None)
-            schedule = serve(problem, claimed) if beams is None else verify(problem, claimed, beams)
+            # A copy, so that a scheduler cannot ease the problem that it is judged on.
+            answer = self._timed(problem.copy())
+            claimed, schedule = (_judge_band if is_band else _judge_block)(problem, answer)
+            if problem.error_variance is not None:
+                schedule = self._with_errors(problem, answer, schedule)
         except (Exception, SystemExit) as error:
             if not self.tolerant:
                 raise
             self.conduct.record_failure(error)
-            return serve(problem, np.zeros(problem.num_users, np.bool_))
-        self.conduct.overclaims += schedule.count < int(claimed.sum())
-        self.upper_bound = getattr(answer, "upper_bound", None)
+            nobody = np.zeros(problem.channels.shape[:-1], np.bool_)
+            return (serve_band if is_band else serve)(problem, nobody)
+        self.conduct.overclaims += schedule.count < claimed
+        if problem.error_variance is None:
+            self.upper_bound = getattr(answer, "upper_bound", None)
         return schedule
 
-    def _timed(self, problem: Problem) -> Any:
+    def _with_errors(self, problem: Any, answer: Any, schedule: Any) -> Any:
+        """Count the errors that the answer's own beams deliver, and keep what it believed."""
+        if isinstance(problem, BandProblem):
+            parts = enumerate(
+                zip(getattr(answer, "blocks", schedule.blocks), schedule.blocks, strict=True)
+            )
+            blocks = (self._with_errors(problem.block(b), own, kept) for b, (own, kept) in parts)
+            return replace(schedule, blocks=tuple(blocks))
+        believed = getattr(answer, "believed", None)
+        meant = believed or (answer if hasattr(answer, "beamformers") else schedule)
+        mask = as_mask(meant.mask, (problem.num_users,))
+        errors = error_probability(problem, meant.beamformers)
+        self.conduct.claimed += int(mask.sum())
+        self.conduct.expected_losses += float(errors[mask].sum())
+        self.conduct.trusts_estimate |= believed is not None
+        return replace(schedule, believed=believed)
+
+    def _timed(self, problem: Any) -> Any:
         started = time.perf_counter()
         try:
             return self.scheduler(problem)
         finally:
             self.conduct.seconds += time.perf_counter() - started
+
+
+def _judge_block(problem: Problem, answer: Any) -> tuple[int, Any]:
+    claimed = as_mask(getattr(answer, "mask", answer), (problem.num_users,))
+    beams = getattr(answer, "beamformers", None)
+    schedule = serve(problem, claimed) if beams is None else verify(problem, claimed, beams)
+    return int(claimed.sum()), schedule
+
+
+def _judge_band(band: BandProblem, answer: Any) -> tuple[int, Any]:
+    return int(claimed_masks(band, answer).any(axis=0).sum()), verify_band(band, answer)

@@ -1,16 +1,19 @@
-"""Paired evaluation of one-slot schedulers."""
+"""Paired evaluation of schedulers for one slot: of one block, or of a band."""
 
 import warnings
-from collections.abc import Collection, Hashable, Iterable, Mapping
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
+from typing import Any
 
 import numpy as np
 
 from urllc_env.evaluation.judge import Conduct, Judge, strict_names
 from urllc_env.evaluation.statistics import ClusterTotals, Estimate, Limits, estimate
 from urllc_env.instances.clusters import with_clusters
+from urllc_env.physics.band import BandProblem
 from urllc_env.physics.problem import Problem
-from urllc_env.physics.schedule import Scheduler
+
+_OPTIMUM, _BOUND, _BEST_FOUND = "optimum", "bound", "best found"
 
 
 @dataclass(frozen=True)
@@ -43,13 +46,23 @@ class Result:
     share_low95: float | None = None
     share_high95: float | None = None
     difference_limits: dict[str, Limits] = field(default_factory=dict)
+    share_of_bound: float | None = None
+    """On bands that are not all proven: over the total upper bound. `share_ci95` is then its."""
+    share_of_best_found: float | None = None
+    """Under estimation error: over the reference's total. `share_ci95` is then its."""
+    trusts_estimate: bool = False
+    """The method took the estimate as true."""
+    mean_claimed: float | None = None
+    """Under estimation error: the users whom the method's beams were meant for."""
+    delivered_error: float | None = None
+    """The mean error probability of those users."""
 
 
 def evaluate(
-    schedulers: Mapping[str, Scheduler],
-    problems: Iterable[Problem],
+    schedulers: Mapping[str, Callable[[Any], Any]],
+    problems: Iterable[Problem] | Iterable[BandProblem],
     *,
-    reference: Scheduler | None = None,
+    reference: Callable[[Any], Any] | None = None,
     strict: Collection[str] = (),
     clusters: Iterable[Hashable] | None = None,
 ) -> list[Result]:
@@ -57,7 +70,8 @@ def evaluate(
 
     Args:
         reference: An exact method such as `baselines.make("optimal")`, for shares of the optimum.
-            It is given up at the first instance that it does not prove.
+            It is given up at the first instance that it does not prove. On bands its upper bound
+            then stands in. Under estimation error, give `robust`, for shares of the best found.
         strict: Names whose errors are raised. Others' errors serve nobody and are counted.
         clusters: A label for each problem, the same for those that are not independent. Problems
             from `held_out_problems` bring their own, and equal channels share one.
@@ -68,6 +82,7 @@ def evaluate(
     listed = [index for index, judge in enumerate(judges) if judge.scheduler is reference]
     exact = None if reference is None else judges[listed[0]] if listed else Judge(reference, False)
     totals, unproven, most = ClusterTotals(), [0] * len(names), 0
+    kinds: set[str | None] = set()
     for problem, cluster in _labelled(problems, clusters):
         if not totals:
             _warm_up(judges, problem)
@@ -78,28 +93,31 @@ def evaluate(
             )
         optimum = 0
         if exact is not None:
-            optimum = counts[listed[0]] if listed else exact(problem).count
-            if exact.upper_bound is None:
-                warnings.warn("the reference gave no upper_bound, so no shares", stacklevel=2)
-            if exact.upper_bound != optimum:
-                exact = None
+            found = counts[listed[0]] if listed else exact(problem).count
+            kind, optimum = _yardstick(problem, exact, found)
+            kinds.add(kind)
+            exact = exact if kind else None
         totals.add(cluster, [*counts, optimum, 1])
         # K itself is far out of reach where users outnumber antennas.
-        most = max(most, min(problem.num_users, max(problem.num_antennas, *counts, optimum) + 1))
+        room = problem.num_antennas * getattr(problem, "num_blocks", 1)
+        most = max(most, min(problem.num_users, max(room, *counts, optimum) + 1))
     if not totals:
         raise ValueError("there are no problems to evaluate on")
 
     *served, optima, sizes = totals.columns()
     instances = int(sizes.sum())
     totals.warn_if_single(instances, "instances")
+    kind = next((kind for kind in (_BEST_FOUND, _BOUND) if kind in kinds), _OPTIMUM)
     results = []
     for index, (name, judge) in enumerate(zip(names, judges, strict=True)):
         mean, share = estimate(served[index], sizes, 0, most), None
         if exact is not None and np.any(optima):
-            is_reference = index in listed
-            share = (
-                Estimate(1.0, 1.0, 1.0) if is_reference else estimate(served[index], optima, 0, 1)
-            )
+            ceiling = max(1.0, float(np.max(served[index] / np.maximum(optima, 1))))
+            share = estimate(served[index], optima, 0, ceiling)
+            if index in listed and kind != _BOUND:
+                share = Estimate(1.0, 1.0, 1.0)
+        shares = {kind: share.value} if share else {}
+        conduct = judge.conduct
         leads = {
             other: estimate(served[index] - served[at], sizes, -most, most)
             for at, other in enumerate(names)
@@ -110,28 +128,50 @@ def evaluate(
             instances=instances,
             mean_served=mean.value,
             ci95=mean.half_width,
-            share_of_optimum=share.value if share else None,
+            share_of_optimum=shares.get(_OPTIMUM),
             share_ci95=share.half_width if share else None,
-            ms_per_instance=1e3 * judge.conduct.seconds / instances,
+            ms_per_instance=1e3 * conduct.seconds / instances,
             differences={other: (lead.value, lead.half_width) for other, lead in leads.items()},
             unproven=unproven[index],
-            failures=judge.conduct.failures,
-            overclaims=judge.conduct.overclaims,
-            first_error=judge.conduct.first_error,
+            failures=conduct.failures,
+            overclaims=conduct.overclaims,
+            first_error=conduct.first_error,
             clusters=len(totals),
             low95=mean.low,
             high95=mean.high,
             share_low95=share.low if share else None,
             share_high95=share.high if share else None,
             difference_limits={other: (lead.low, lead.high) for other, lead in leads.items()},
+            share_of_bound=shares.get(_BOUND),
+            share_of_best_found=shares.get(_BEST_FOUND),
+            trusts_estimate=conduct.trusts_estimate,
+            mean_claimed=conduct.claimed / instances if conduct.claimed else None,
+            delivered_error=conduct.expected_losses / conduct.claimed if conduct.claimed else None,
         )
         results.append(result)
     return results
 
 
+def _yardstick(
+    problem: Problem | BandProblem, reference: Judge, found: int
+) -> tuple[str | None, int]:
+    """What the reference's last answer is good for, if anything, and the count to divide by."""
+    if reference.conduct.trusts_estimate:
+        warnings.warn("the reference takes the estimate as true, so no shares", stacklevel=3)
+        return None, 0
+    if problem.error_variance is not None:
+        return _BEST_FOUND, found
+    if reference.upper_bound is None:
+        warnings.warn("the reference gave no upper_bound, so no shares", stacklevel=3)
+        return None, 0
+    if reference.upper_bound == found:
+        return _OPTIMUM, found
+    return _BOUND if isinstance(problem, BandProblem) else None, reference.upper_bound
+
+
 def _labelled(
-    problems: Iterable[Problem], clusters: Iterable[Hashable] | None
-) -> Iterable[tuple[Problem, Hashable]]:
+    problems: Iterable[Any], clusters: Iterable[Hashable] | None
+) -> Iterable[tuple[Any, Hashable]]:
     if clusters is None:
         return with_clusters(problems)
     problems, clusters = list(problems), list(clusters)
@@ -140,7 +180,7 @@ def _labelled(
     return zip(problems, clusters, strict=True)
 
 
-def _warm_up(judges: list[Judge], problem: Problem) -> None:
+def _warm_up(judges: list[Judge], problem: Any) -> None:
     """One call that counts for nothing keeps imports and compilation out of the timing."""
     for judge in judges:
         judge(problem)

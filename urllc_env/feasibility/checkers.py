@@ -1,27 +1,40 @@
 """A check has two steps: a designer proposes beams, and the verifier's rule judges them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from urllc_env.arrays import Bools, Complexes, Floats, as_mask
+from urllc_env.arrays import Bools, Complexes, Floats, Ints, as_mask
 from urllc_env.compiler import compiled
-from urllc_env.feasibility import duality
+from urllc_env.feasibility import duality, margins, max_min
+from urllc_env.feasibility.growth import fill_in_order
 from urllc_env.feasibility.sca import SOLVERS
 from urllc_env.feasibility.sca import check as sca
 from urllc_env.names import require_known
 from urllc_env.physics.problem import Problem, ProblemBatch
-from urllc_env.physics.schedule import Schedule
+from urllc_env.physics.schedule import Schedule, schedule_of
 from urllc_env.physics.verifier import Rule, verify_batch
 
 Designer = Callable[[ProblemBatch, Bools], Complexes]
 """From masks (B, K) to new beamformers (B, Nt, K). Nothing trusts them until they are verified."""
 
-CHECKERS: dict[str, Callable[..., Complexes]] = {"sca": sca.design, "duality": duality.design}
-"""Designers by name."""
+
+class _Method(NamedTuple):
+    design: Callable[..., Complexes]
+    """A `Designer` for known channels."""
+    equalise: Callable[..., Floats]
+    """What the design with margins builds on."""
+    takes_solver: bool
+
+
+CHECKERS = {
+    "sca": _Method(sca.design, max_min.by_sca, True),
+    "duality": _Method(duality.design, max_min.by_duality, False),
+}
 
 
 @dataclass(frozen=True)
@@ -36,13 +49,18 @@ class Check:
         require_known("checker", self.checker, CHECKERS)
         if self.solver is not None:
             require_known("solver", self.solver, SOLVERS)
-            if CHECKERS[self.checker] is not sca.design:
+            if not CHECKERS[self.checker].takes_solver:
                 raise ValueError(f"the {self.checker} check takes no solver; the sca check does")
 
     def __call__(self, problems: ProblemBatch, masks: Bools) -> Complexes:
-        if self.solver is None:
-            return CHECKERS[self.checker](problems, masks)
-        return CHECKERS[self.checker](problems, masks, self.solver)
+        method = CHECKERS[self.checker]
+        options = {} if self.solver is None else {"solver": self.solver}
+        if problems.error_variance is None:
+            return method.design(problems, masks, **options)
+        return margins.design(problems, masks, partial(method.equalise, **options))
+
+
+_named = cache(Check)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +74,8 @@ class Verdict:
     """(K,) linear."""
     power: float | None
     """Total power, the least possible under `duality`. None where infeasible."""
+    error_probability: Floats | None = None
+    """(K,) under estimation error: the mean decoding errors, 1 for users not served."""
 
 
 class Verdicts(NamedTuple):
@@ -66,6 +86,10 @@ class Verdicts(NamedTuple):
     beamformers: Complexes  # (B, Nt, K)
     sinr: Floats  # (B, K)
     power: Floats  # (B,)
+    error_probability: Floats | None  # (B, K) under estimation error
+
+    def schedule(self, row: int, packets: Floats | None) -> Schedule:
+        return schedule_of(packets, *self[1:], row)
 
 
 def check(
@@ -75,30 +99,54 @@ def check(
 
     `checker` is "duality" or "sca". The latter takes a `solver`: "compiled" (default) or "cvxpy".
     """
-    designer = Check(checker, solver)
     masks = as_mask(mask, (problem.num_users,))[None]
-    batch = ProblemBatch(problem.channels[None], problem.sinr_targets[None], problem.power)
-    verdicts = check_batch(batch, masks, designer)
-    feasible = bool(verdicts.feasible[0])
-    power = float(verdicts.power[0]) if feasible else None
-    return Verdict(feasible, verdicts.beamformers[0], verdicts.sinr[0], power)
+    feasible, _, beams, sinr, power, errors = check_batch(
+        problem.batch(), masks, Check(checker, solver)
+    )
+    used = float(power[0]) if feasible[0] else None
+    return Verdict(
+        bool(feasible[0]), beams[0], sinr[0], used, None if errors is None else errors[0]
+    )
 
 
 def serve(problem: Problem, mask: ArrayLike) -> Schedule:
-    """The verified least-power schedule of `mask` (K,). An infeasible mask serves nobody."""
-    verdict = check(problem, mask)
-    return Schedule(verdict.sinr > 0, verdict.beamformers, verdict.sinr, verdict.power or 0.0)
+    """The verified `duality` schedule of `mask` (K,). An infeasible mask serves nobody."""
+    masks = as_mask(mask, (problem.num_users,))[None]
+    return check_batch(problem.batch(), masks, "duality").schedule(0, problem.packets)
+
+
+def serve_in_order(problem: Problem, order: Ints) -> Schedule:
+    """Go through the users of `order`, adding each one who still fits."""
+    return serve(problem, fill_rows(problem.batch(), [order])[0])
+
+
+def fill_rows(problems: ProblemBatch, orders: Sequence[Ints] | Ints) -> Bools:
+    """(B, K) masks from going through each row's order, and adding each user who still fits."""
+    if problems.error_variance is None:
+        rows = zip(problems.channels, problems.sinr_targets, orders, strict=True)
+        return np.array(
+            [fill_in_order(h, gamma, problems.power, order) for h, gamma, order in rows]
+        )
+    masks = np.zeros(problems.sinr_targets.shape, np.bool_)
+    for turn in range(max(map(len, orders))):
+        busy = np.flatnonzero([len(order) > turn for order in orders])
+        users = [orders[row][turn] for row in busy.tolist()]
+        masks[busy, users] = True
+        masks[busy, users] = check_batch(problems[busy], masks[busy], "duality").feasible
+    return masks
 
 
 def check_batch(
     batch: ProblemBatch, masks: Bools, checker: Designer | str, rule: Rule = verify_batch
 ) -> Verdicts:
     """`check` for boolean `masks` (B, K), which are trusted to have that shape."""
-    beams = (CHECKERS[checker] if isinstance(checker, str) else checker)(batch, masks)
-    served, sinr, power = rule(batch, masks, beams)
+    beams = (_named(checker) if isinstance(checker, str) else checker)(batch, masks)
+    served, sinr, power, errors = rule(batch, masks, beams)
     feasible = np.empty(len(masks), np.bool_)
     _keep_whole_masks(masks, feasible, served, beams, sinr, power)
-    return Verdicts(feasible, served, beams, sinr, power)
+    if errors is not None:
+        errors[~served] = 1
+    return Verdicts(feasible, served, beams, sinr, power, errors)
 
 
 @compiled

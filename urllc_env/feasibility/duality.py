@@ -6,7 +6,7 @@ from urllc_env.arrays import Bools, Complexes, Floats, Ints
 from urllc_env.compiler import compiled
 from urllc_env.feasibility import uplink
 from urllc_env.physics.problem import ProblemBatch
-from urllc_env.physics.verifier import squared
+from urllc_env.physics.sinr import squared
 
 
 def design(problems: ProblemBatch, masks: Bools) -> Complexes:

@@ -14,7 +14,7 @@ import numpy as np
 
 from urllc_env.arrays import Bools, Complexes, Floats, Ints
 from urllc_env.compiler import compiled
-from urllc_env.physics.verifier import squared
+from urllc_env.physics.sinr import squared
 
 FULL_LOAD = 1 + 1e-9
 """A load is power as a share of the budget. The margin absorbs rounding at the boundary."""

@@ -11,7 +11,7 @@ Roles: TypeAlias = tuple[str | int, ...]
 
 # An axis of length 2, and what its two entries hold.
 PARTS = {"complex" if form == CARTESIAN else "+".join(form): form for form in FORMS}
-ROLES = ("sample", "user", "antenna", "drop", *PARTS)
+ROLES = ("sample", "user", "antenna", "drop", "block", *PARTS)
 
 
 def parse_axes(text: str) -> Roles:
@@ -23,10 +23,11 @@ def parse_axes(text: str) -> Roles:
         else:
             require_known("axis (or an index from 0)", word, ROLES)
             roles.append(word)
-    optional = max(roles.count("drop"), sum(role in PARTS for role in roles))
+    optional = max(roles.count("drop"), roles.count("block"), sum(role in PARTS for role in roles))
     if roles.count("user") != 1 or roles.count("antenna") != 1 or optional > 1:
         raise ValueError(
-            f"--axes {text!r} must name user once, antenna once, and drop and complex at most once"
+            f"--axes {text!r} must name user once, antenna once, and drop, block and complex "
+            "at most once"
         )
     return tuple(roles)
 
@@ -49,4 +50,5 @@ def outcome(roles: Roles, shape: tuple[int, ...]) -> str:
     """How many samples, users and antennas `roles` make of `shape`."""
     samples = math.prod(shape[axis] for axis in sample_axes(roles))
     users, antennas = shape[roles.index("user")], shape[roles.index("antenna")]
-    return f"samples {samples}, users {users}, antennas {antennas}"
+    blocks = f"blocks {shape[roles.index('block')]}, " if "block" in roles else ""
+    return f"samples {samples}, {blocks}users {users}, antennas {antennas}"

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from urllc_env.arrays import require_count
 from urllc_env.files.axes.fitting import fit, say_default_order, say_outermost
 from urllc_env.files.axes.layouts import LAYOUTS
 from urllc_env.files.axis_words import Roles, parse_axes
@@ -32,22 +33,27 @@ def load_channels(
     conjugate: bool = False,
     limit: int | None = None,
     part: Callable[[int], range] | None = None,
+    block_size: int | None = None,
 ) -> NDArray[np.complex128]:
     """Read channel gains, unscaled, into a new C-contiguous (sample, user, antenna) array.
+
+    With an axis of blocks, the array is (sample, block, user, antenna).
 
     Args:
         source: A NumPy, MAT, HDF5, PyTorch, CSV or text file, or an array.
         var: The variable in MATLAB's spelling (`H`, `data.train.H`, `H{2}`), or two parts:
             `H_re,H_im`, `db=G,deg=P`, or files as in `re.npy,im.npy`, of which `source` is one.
             Not needed if only one variable can be the channels.
-        axes: For each axis `sample`, `drop` (the outermost samples), `user`, `antenna`, `complex`,
-            units such as `mag+rad`, or an index to pick, as in `sample,user,0,antenna`. By default
-            (user, antenna) or (sample, user, antenna).
+        axes: For each axis `sample`, `drop` (the outermost samples), `block`, `user`, `antenna`,
+            `complex`, units such as `mag+rad`, or an index to pick, as in `sample,user,0,antenna`.
+            By default (user, antenna) or (sample, user, antenna).
         layout: In place of `axes`: `deepmimo`, `deepmimo-v1`, `sionna`, `sionna-uplink`,
             `sionna-rt`, `quadriga` or `quadriga-stacked`.
         conjugate: Conjugate the gains, for a source in the y = hᴴx convention.
         limit: Keep only this many samples, the first of `part`.
         part: Given the number of samples in the source, returns the contiguous range to read.
+        block_size: Subcarriers per block. It makes blocks of a layout's subcarriers, or groups the
+            axis `block`. The middle subcarrier stands for each block.
 
     Warns:
         GuessWarning: For each variable, axis order or unit of a file that was not stated.
@@ -57,6 +63,7 @@ def load_channels(
     """
     return read_channels(
         source, var=var, axes=axes, layout=layout, conjugate=conjugate, limit=limit,
+        block_size=block_size,
         part=None if part is None else lambda lengths: part(math.prod(lengths)),
     )  # fmt: skip
 
@@ -70,6 +77,7 @@ def read_channels(
     conjugate: bool = False,
     limit: int | None = None,
     part: Callable[[tuple[int, ...]], range] | None = None,
+    block_size: int | None = None,
 ) -> NDArray[np.complex128]:
     """As `load_channels`, but `part` is given the length of each sample axis, outermost first."""
     if layout is not None:
@@ -79,6 +87,10 @@ def read_channels(
     if limit is not None and (not isinstance(limit, Integral) or limit < 1):
         raise ValueError(f"--limit must be a whole number from 1, not {limit!r}")
     stated = None if axes is None else parse_axes(axes)
+    if block_size is not None:
+        require_count("--block-size", block_size)
+        if layout is None and "block" not in (stated or ()):
+            raise ValueError("--block-size needs a --layout, or an axis named block in --axes")
 
     def choose(array: Array, lengths: tuple[int, ...]) -> range:
         total = math.prod(lengths)
@@ -91,7 +103,8 @@ def read_channels(
 
     is_file = isinstance(source, str | os.PathLike)
     with _opened(source, var, stated) as (array, roles):
-        channels = read_samples(array, *fit(array, roles, layout), partial(choose, array))
+        fitted = fit(array, roles, layout, has_blocks=block_size is not None)
+        channels = read_samples(array, *fitted, partial(choose, array), block_size or 1)
         if is_file and not channels.imag.any() and channels.any():
             say(
                 "the gains are purely real. If their parts are stored apart, name them: complex "

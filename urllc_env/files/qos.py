@@ -1,4 +1,4 @@
-"""The table of each user's packet size, blocklength and error probability."""
+"""The table of each user's packet, and of its estimation error."""
 
 import math
 import os
@@ -11,7 +11,14 @@ from urllc_env.files.text.rows import Row, Table, read_table
 from urllc_env.files.text.words import words
 from urllc_env.names import require_known
 
-_QUANTITIES = ("bits", "blocklength", "error_prob")
+_QUANTITIES = (
+    "bits",
+    "blocklength",
+    "error_prob",
+    "csi_error_db",
+    "error_variance",
+    "coding_gap_db",
+)
 _KNOWN = ("user", *_QUANTITIES)
 # Keyed without case, spaces or punctuation.
 _SPELLINGS = {name.replace("_", ""): name for name in _KNOWN} | {"errorprobability": "error_prob"}
@@ -20,9 +27,9 @@ _SPELLINGS = {name.replace("_", ""): name for name in _KNOWN} | {"errorprobabili
 def load_qos(path: str | os.PathLike[str]) -> dict[str, tuple[float, ...]]:
     """Read a table with a header and one row per user; returns each column in user order.
 
-    Columns are any of `bits`, `blocklength` and `error_prob`, and optionally `user`, numbered
-    from 0. An empty column is left out, with a warning. Values are finite; their ranges are not
-    checked. Raises ValueError for a bad table.
+    Columns are any of `_QUANTITIES`, and optionally `user`, numbered from 0. An empty column is
+    left out, with a warning. Values are finite; their ranges are not checked. Raises ValueError
+    for a bad table.
     """
     with reading(Path(path)):
         table = read_table(Path(path))
@@ -72,6 +79,6 @@ def _value(row: Row, column: int, name: str) -> float:
     value = row.number(column)
     if isinstance(value, complex) or not math.isfinite(value):
         raise row.error(column, "is not a finite real number")
-    if name != "error_prob" and GROUPED.fullmatch(row.cells[column]):
+    if name in ("user", "bits", "blocklength") and GROUPED.fullmatch(row.cells[column]):
         raise row.error(column, "may have a thousands separator; write it with digits only")
     return value

@@ -8,32 +8,34 @@ from numpy.typing import NDArray
 
 from urllc_env.files.axis_words import PARTS, Roles, parts_word, sample_axes
 from urllc_env.files.formats.contents import Array, Box, Shape, real_values
+from urllc_env.files.guesses import say
 from urllc_env.files.limits import MAX_ANTENNAS, MAX_USERS, require_bytes, require_count
 from urllc_env.files.parts.joining import join_parts
 
 
 def read_samples(
-    array: Array, roles: Roles, shape: Shape, choose: Callable[[Shape], range]
+    array: Array, roles: Roles, shape: Shape, choose: Callable[[Shape], range], block_size: int = 1
 ) -> NDArray[np.complex128]:
     """The (sample, user, antenna) gains of the samples that `choose` picks from the axes' lengths.
 
-    Sample axes flatten outermost first. `shape` is the array's, padded to `roles`.
+    Sample axes flatten outermost first. `shape` is the array's, padded to `roles`. A block axis
+    comes second. Of each `block_size` entries on it, the middle one stands for the block.
     """
     outer, parts = sample_axes(roles), parts_word(roles)
-    kept = [*outer, roles.index("user"), roles.index("antenna")]
+    inner = [roles.index(role) for role in ("block", "user", "antenna") if role in roles]
+    kept = [*outer, *inner]
     order = kept + [axis for axis in range(len(roles)) if axis not in kept]
-    *lengths, users, antennas = (shape[axis] for axis in kept)
+    lengths, (*blocks, users, antennas) = [shape[a] for a in outer], [shape[a] for a in inner]
     require_count("users", users, MAX_USERS, "; check --axes")
     require_count("antennas", antennas, MAX_ANTENNAS, "; check --axes")
     wanted = choose(tuple(lengths))
     count = wanted.stop - wanted.start
     require_bytes(
         f"{count:,} samples of {users:,} users and {antennas:,} antennas",
-        16 * count * users * antennas,
+        16 * count * math.prod(blocks) * users * antennas,
         "; read fewer with --limit",
     )
-
-    channels = np.empty((count, users, antennas), np.complex128)
+    channels = np.empty((count, *blocks, users, antennas), np.complex128)
     box = [
         slice(role, role + 1) if isinstance(role, int) else slice(0, length)
         for role, length in zip(roles, shape, strict=True)
@@ -48,12 +50,26 @@ def read_samples(
         if parts:
             first, second = np.split(values, 2, axis=order.index(roles.index(parts)))
             values = join_parts(first, second, PARTS[parts])
-        size = values.size // (users * antennas)
+        size = values.size // channels[0].size
         with np.errstate(invalid="ignore", over="ignore"):
             channels[done : done + size].reshape(values.shape)[...] = values
         done += size
+    if block_size > 1:
+        channels = _middles(channels, block_size)
     _require_finite(channels, wanted.start)
     return channels
+
+
+def _middles(channels: NDArray[np.complex128], block_size: int) -> NDArray[np.complex128]:
+    subcarriers = channels.shape[1]
+    blocks, left = divmod(subcarriers, block_size)
+    if not blocks:
+        raise ValueError(f"--block-size {block_size} exceeds the {subcarriers} subcarriers")
+    say(
+        f"the middle one of each {block_size} subcarriers stands for its block"
+        + (f"; the last {left} make no whole block, and are left out" if left else "")
+    )
+    return np.ascontiguousarray(channels[:, block_size // 2 :: block_size][:, :blocks])
 
 
 def _boxes(lengths: Shape, start: int, stop: int) -> Iterator[Box]:
@@ -74,9 +90,10 @@ def _boxes(lengths: Shape, start: int, stop: int) -> Iterator[Box]:
 def _require_finite(channels: NDArray[np.complex128], first_sample: int) -> None:
     bad = ~np.isfinite(channels)
     if bad.any():
-        sample, user, antenna = np.unravel_index(bad.argmax(), bad.shape)
-        kind = "NaN" if np.isnan(channels[sample, user, antenna]) else "infinite"
+        sample, *block, user, antenna = np.unravel_index(bad.argmax(), bad.shape)
+        kind = "NaN" if np.isnan(channels[sample, *block, user, antenna]) else "infinite"
+        where = "".join(f"block {index}, " for index in block)
         raise ValueError(
-            f"the gain at sample {first_sample + int(sample)}, user {user}, antenna {antenna} "
-            f"(counted from 0) is {kind}; {bad.sum():,} of those read are not finite"
+            f"the gain at sample {first_sample + int(sample)}, {where}user {user}, antenna "
+            f"{antenna} (counted from 0) is {kind}; {bad.sum():,} of those read are not finite"
         )

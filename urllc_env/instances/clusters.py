@@ -3,12 +3,12 @@
 import hashlib
 import warnings
 from collections.abc import Hashable, Iterable, Iterator
+from typing import Any
 
 import numpy as np
 
 from urllc_env.arrays import Complexes, Floats, Ints
 from urllc_env.instances.stored import StoredChannels
-from urllc_env.physics.problem import Problem
 
 _USERS_PROBED = 64
 _ALIKE, _UNLIKE = 0.2, 0.05
@@ -16,22 +16,17 @@ _STANDARD_ERRORS = 4.0
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 
-class StoredProblem(Problem):
-    """A problem from stored channels, which knows its cluster."""
-
-    cluster: Hashable
-    guess: str | None
-    """What must be said of how the cluster was found."""
-
-    def __init__(self, problem: Problem, clusters: "SampleClusters", sample: int) -> None:
-        vars(self).update(vars(problem), cluster=clusters.label(sample), guess=clusters.guess)
+def in_cluster(problem: Any, clusters: "SampleClusters", sample: int) -> Any:
+    """Marks a problem or band with its cluster, and with any guess behind that."""
+    vars(problem).update(cluster=clusters.label(sample), guess=clusters.guess)
+    return problem
 
 
-def with_clusters(problems: Iterable[Problem]) -> Iterator[tuple[Problem, Hashable]]:
+def with_clusters(problems: Iterable[Any]) -> Iterator[tuple[Any, Hashable]]:
     """Each problem and its cluster. One that knows of none is a cluster with its repeats."""
     said = None
     for problem in problems:
-        if not isinstance(problem, StoredProblem):
+        if not hasattr(problem, "cluster"):
             yield problem, _digest(problem.channels)
             continue
         if problem.guess and problem.guess != said:

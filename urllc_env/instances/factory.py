@@ -19,7 +19,7 @@ from urllc_env.instances.stored import SPLIT_RULE, StoredChannels, read_stored
 from urllc_env.names import require_known
 
 FIELDS = tuple(field.name for field in fields(Scenario))
-_READING = ("var", "axes", "layout", "conjugate", "limit")
+_READING = ("var", "axes", "layout", "conjugate", "limit", "block_size")
 OPTIONS = ("channels", "split", "split_rule", "qos", "power_dbm", "noise_dbm", *_READING)
 
 
@@ -38,11 +38,12 @@ def make_scenario(
 
     Args:
         channels: A file or array to draw from in place of the cell. `var`, `axes`, `layout`,
-            `conjugate` and `limit` go to `load_channels`. `num_users` draws from a larger pool.
+            `conjugate`, `limit` and `block_size` go to `load_channels`. `num_users` draws from a
+            larger pool.
         split: "train", "validation", "test" or "all" of `channels`, or of the stored channels
             that `scenario` holds. Without one, the scenario holds them all.
         split_rule: 1 splits as the runs and sweeps of version 1 did, so that they can go on.
-        qos: A table of bits, blocklength and error probability, one row per user.
+        qos: A table of packets and estimation errors, one row per user.
         power_dbm, noise_dbm: Together, an alternative to `snr_db`.
     """
     base, values = _resolve(scenario)
@@ -60,7 +61,7 @@ def make_scenario(
     if power_dbm is not None and noise_dbm is not None:
         as_floats("power_dbm and noise_dbm", [power_dbm, noise_dbm])
         _add_once(overrides, {"snr_db": power_dbm - noise_dbm}, "power_dbm with noise_dbm")
-    values |= _fixed_qos_wins(overrides)
+    values |= _one_way_to_give_the_error(_fixed_qos_wins(overrides))
     if channels is not None:
         reading["split_rule"] = split_rule or SPLIT_RULE
         values = _with_stored(channels, split, base, values, overrides, reading)
@@ -76,6 +77,12 @@ def make_scenario(
     if channels is not None:
         report_channels(made, values["channel_model"])
     return made
+
+
+def default_scenario(name: str, options: dict[str, Any]) -> str:
+    """An environment's own scenario would only bring a cell that the user's channels replace."""
+    is_own = any(options.get(key) is not None for key in ("channels", "channel_model"))
+    return "hotspot" if is_own else name
 
 
 def _resolve(scenario: str | PathLike[str] | Scenario) -> tuple[Scenario, dict[str, Any]]:
@@ -108,6 +115,15 @@ def _fixed_qos_wins(values: dict[str, Any]) -> dict[str, Any]:
         if np.size(values.get(name, ())):
             raise ValueError(f"give {name} or {name.removesuffix('_choices')}, not both")
     return cleared | values
+
+
+def _one_way_to_give_the_error(values: dict[str, Any]) -> dict[str, Any]:
+    """Giving the error in one way switches off the other ways of the scenario below."""
+    ways = [("csi_error_db",), ("error_variance",), ("pilot_snr_db", "speed", "estimate_age")]
+    unused = [way for way in ways if all(values.get(name) is None for name in way)]
+    if len(unused) == len(ways):
+        return values
+    return {name: None for way in unused for name in way} | values
 
 
 def _add_once(overrides: dict[str, Any], more: dict[str, Any], origin: str) -> None:
@@ -146,10 +162,11 @@ def _with_stored(
     if num_users is not None:
         require_count("num_users", num_users)
     stored = read_stored(channels, split, num_users, **reading)
-    _, pool, num_antennas = stored.channels.shape
+    pool, num_antennas = stored.channels.shape[1], stored.num_antennas
     sizes = {
         "num_users": num_users or pool,
         "num_antennas": values.get("num_antennas", num_antennas),
+        "num_blocks": values.get("num_blocks", stored.blocks),
     }
     for name, size in sizes.items():
         if name not in values and getattr(base, name) not in (size, getattr(Scenario, name)):

@@ -27,7 +27,7 @@ def fading_of(source: ProblemSource) -> Fading:
         return _OwnFading(over_time)
     if model is not None:
         _require_rayleigh(source)
-    return _rayleigh_fading
+    return rayleigh_fading
 
 
 class _OwnFading:
@@ -45,7 +45,7 @@ class _OwnFading:
         return channels
 
 
-def _rayleigh_fading(
+def rayleigh_fading(
     rng: np.random.Generator, first: ProblemBatch, correlation: float, slots: int
 ) -> Complexes:
     assert first.path_gains is not None

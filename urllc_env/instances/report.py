@@ -29,8 +29,8 @@ def warn_of_unscored(scored: str, offered: int, advice: str) -> None:
 
 
 def report_channels(scenario: Scenario, stored: StoredChannels) -> None:
-    samples, users, antennas = stored.channels.shape
-    parts = stored.channels.view(np.float64)
+    samples, users, antennas = *stored.channels.shape[:2], stored.num_antennas
+    parts = stored.channels.view(np.float64).reshape(samples, -1, 2 * antennas)
     snr = scenario.power * np.einsum("sua,sua->su", parts, parts)
     silent, snr = int(np.sum(snr == 0)), snr[snr > 0]
     if stored.origin is not None:
@@ -38,10 +38,11 @@ def report_channels(scenario: Scenario, stored: StoredChannels) -> None:
         part += [f"{samples} of {stored.grid.total}"] * (samples < stored.grid.total)
         split = f" ({', '.join(part)})" if part else ""
         median = f"{10 * np.log10(np.median(snr)):.1f} dB" if snr.size else "none"
+        blocks = f"{stored.blocks} blocks, " if stored.blocks else ""
         zeros = f", {silent} all-zero users" if silent else ""
         _LOG.warning(
-            "read %s%s: %d samples, %d users, %d antennas, median SNR %s%s",
-            stored.origin, split, samples, users, antennas, median, zeros,
+            "read %s%s: %d samples, %s%d users, %d antennas, median SNR %s%s",
+            stored.origin, split, samples, blocks, users, antennas, median, zeros,
         )  # fmt: skip
     if stored.grid.rule == 1:
         report_rule_1("its splits can share a drop, or a pool's gains at another num_users")

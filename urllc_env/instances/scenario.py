@@ -1,22 +1,27 @@
 """A scenario: the distribution that problems are drawn from."""
 
 import warnings
-from dataclasses import dataclass, fields
+from dataclasses import KW_ONLY, dataclass, fields
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from urllc_env.arrays import Floats, as_floats, per_user, require_count
+from urllc_env.instances.knowledge import Knowledge, PerUser
 from urllc_env.instances.stored import StoredChannels
-from urllc_env.physics.channels import ChannelModel, Drop, RayleighCell
+from urllc_env.physics.band import require_band_size
+from urllc_env.physics.channels import ChannelModel, Drop, RayleighCell, over_blocks
+from urllc_env.physics.packets import packet_table
 from urllc_env.physics.problem import ProblemBatch, as_channels, require_schedulable
 from urllc_env.physics.rate import min_sinr
 
-PerUser = float | tuple[float, ...]
 QOS_FIELDS = ("bits", "blocklength", "error_prob")
 _CHOICE_FIELDS = ("bits_choices", "error_prob_choices")
-CELL_FIELDS = tuple(field.name for field in fields(RayleighCell))
+_LIST_FIELDS = (*QOS_FIELDS, *_CHOICE_FIELDS, "csi_error_db", "error_variance", "coding_gap_db")
+_RAYLEIGH_FIELDS = tuple(field.name for field in fields(RayleighCell))
+CELL_FIELDS = (*_RAYLEIGH_FIELDS, "block_correlation")
+"""These belong to the built-in channel model."""
 
 
 @dataclass(frozen=True)
@@ -51,12 +56,33 @@ class Scenario:
     """ϱ."""
     channel_model: ChannelModel | None = None
     """Replaces the cell above."""
+    _: KW_ONLY
+    dispersion: str = "awgn"
+    """The letter's, or "iid" for Gaussian codebooks with interference treated as noise."""
+    coding_gap_db: PerUser = 0.0
+    """What a real code loses against the normal approximation."""
+    csi_error_db: PerUser | None = None
+    """The estimation error's power over the estimate's."""
+    error_variance: PerUser | None = None
+    """Or its σ² per antenna, in the units of the channel gains."""
+    pilot_snr_db: float | None = None
+    """Or its causes: the pilots' SNR before path loss, and the next three."""
+    speed: float | None = None
+    """In m/s."""
+    carrier: float = 3.5e9
+    """In Hz."""
+    estimate_age: float | None = None
+    """Seconds from measuring a channel to using it."""
+    num_blocks: int | None = None
+    """B. With it, the scenario poses bands."""
+    block_correlation: float = 0.9
+    """Of the fading between neighbouring blocks."""
 
     def __post_init__(self) -> None:
         for field in fields(self):
             value = getattr(self, field.name)
             if isinstance(value, list | tuple | np.ndarray):
-                if field.name not in (*QOS_FIELDS, *_CHOICE_FIELDS):
+                if field.name not in _LIST_FIELDS:
                     raise ValueError(f"{field.name} must be one value, got {value!r}")
                 if not isinstance(value, np.ndarray) and any(
                     isinstance(item, bool) or np.ndim(item) for item in value
@@ -75,63 +101,104 @@ class Scenario:
         require_schedulable(self.num_users)
         if not abs(as_floats("snr_db", self.snr_db)) <= 400:
             raise ValueError(f"snr_db must lie between -400 and 400, got {self.snr_db}")
-        _ = self._qos_tables, self._model  # both check their fields
+        if self.num_blocks is not None:
+            require_count("num_blocks", self.num_blocks)
+            require_band_size(self.num_blocks, self.num_users)
+        if not abs(as_floats("block_correlation", self.block_correlation)) <= 1:
+            raise ValueError(f"block_correlation must lie in [-1, 1], got {self.block_correlation}")
+        for checks_its_fields in ("_qos_tables", "_model", "has_error"):
+            getattr(self, checks_its_fields)
         if isinstance(self.channel_model, StoredChannels):
-            self.channel_model.require_size(self.num_users, self.num_antennas)
+            self.channel_model.require_size(self.num_users, self.num_antennas, self.num_blocks)
         self._warn_of_idle_fields()
 
     @property
     def power(self) -> float:
         return float(10 ** (self.snr_db / 10))
 
+    @cached_property
+    def knowledge(self) -> Knowledge:
+        return Knowledge(**{field.name: getattr(self, field.name) for field in fields(Knowledge)})
+
+    @cached_property
+    def has_error(self) -> bool:
+        """Whether the channels are only estimated."""
+        return self.knowledge.has_error(self.num_users)
+
     def draw(self, rng: np.random.Generator, count: int) -> ProblemBatch:
+        return self.pose(rng, self.drop(rng, count))
+
+    def drop(self, rng: np.random.Generator, count: int) -> Drop:
+        """The channels of `count` problems, before any estimation."""
         drawn = self._model(rng, count, self.num_users, self.num_antennas)
         drop = drawn if isinstance(drawn, Drop) else Drop(drawn)
         if self.channel_model is not None:
-            drop = self._checked(drop, count)
-        return self.pose(rng, drop)
+            return self._checked(drop, count)
+        if self.num_blocks is None:
+            return drop
+        return over_blocks(rng, drop, self.num_blocks, self.block_correlation)
 
     def pose(self, rng: np.random.Generator, drop: Drop) -> ProblemBatch:
-        """Problems on the channels of `drop`, with this scenario's budget and packets."""
-        targets, rates = self._qos_tables
-        count = len(drop.channels)
-        if len(targets) == 1:
-            targets, rates = targets.repeat(count, axis=0), rates.repeat(count, axis=0)
+        """Problems on the channels of `drop`, with this scenario's budget, packets and error."""
+        count, channels, gains = len(drop.channels), drop.channels, drop.path_gains
+        if len(self._qos_tables[0]) == 1:
+            targets, rates, packets = (table.repeat(count, axis=0) for table in self._qos_tables)
         else:
-            picks = rng.integers(len(targets), size=(count, self.num_users))
-            targets, rates = (np.take_along_axis(table, picks, 0) for table in (targets, rates))
-        return ProblemBatch(drop.channels, targets, self.power, rates, *drop[1:])
+            picks = rng.integers(len(self._qos_tables[0]), size=(count, self.num_users))
+            users = np.arange(self.num_users)
+            targets, rates, packets = (table[picks, users] for table in self._qos_tables)
+        if (channels.ndim == 4) != (self.num_blocks is not None):
+            channels = channels[:, 0].copy() if channels.ndim == 4 else channels[:, None]
+        variances = None
+        if self.has_error:
+            per_block = gains[:, None] if gains is not None and channels.ndim == 4 else gains
+            channels, variances = self.knowledge.estimates(channels, per_block)
+        return ProblemBatch(
+            channels, targets, self.power, rates, gains, drop.positions, variances, packets
+        )
 
     def describe(self) -> dict[str, Any]:
         """The fields in force, as JSON values."""
-        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        # Keyword fields are left out at their defaults, so that stored descriptions still match.
+        values = {
+            field.name: getattr(self, field.name)
+            for field in fields(self)
+            if not field.kw_only or getattr(self, field.name) != field.default
+        }
+        if self.num_blocks is not None:
+            values["block_correlation"] = self.block_correlation
         model = values.pop("channel_model")
         for name in ("bits", "error_prob"):
             del values[name if values[f"{name}_choices"] else f"{name}_choices"]
         if model is not None:
             values = {name: value for name, value in values.items() if name not in CELL_FIELDS}
-            stored = isinstance(model, StoredChannels)
             name = getattr(model, "__qualname__", type(model).__qualname__)
-            values["channel_model"] = model.describe() if stored else name
+            values["channel_model"] = (
+                model.describe() if isinstance(model, StoredChannels) else name
+            )
         return {k: list(v) if isinstance(v, tuple) else v for k, v in values.items()}
 
     @cached_property
     def _model(self) -> ChannelModel:
         if self.channel_model is None:
-            return RayleighCell(*(getattr(self, name) for name in CELL_FIELDS))
+            return RayleighCell(*(getattr(self, name) for name in _RAYLEIGH_FIELDS))
         if not callable(self.channel_model):
             raise ValueError(f"channel_model must be callable, got {self.channel_model!r}")
         return self.channel_model
 
     @cached_property
-    def _qos_tables(self) -> tuple[Floats, Floats]:
-        """SINR targets and rates, (combinations of choices, K) each."""
+    def _qos_tables(self) -> tuple[Floats, Floats, Floats]:
+        """SINR targets and rates (combinations of choices, K), and packets with an axis more."""
         bits = self._options("bits", self.bits_choices)[:, None]
         error_prob = self._options("error_prob", self.error_prob_choices)
-        blocklength = self._options("blocklength", ())
-        targets = min_sinr(bits, blocklength, error_prob)
+        blocklength, gap = (self._options(name, ()) for name in ("blocklength", "coding_gap_db"))
+        targets = min_sinr(
+            bits, blocklength, error_prob, dispersion=self.dispersion, coding_gap_db=gap
+        )
         rates = np.broadcast_to(bits / blocklength, targets.shape)
-        return targets.reshape(-1, self.num_users), rates.reshape(-1, self.num_users)
+        packets = packet_table(bits, blocklength, error_prob, self.dispersion, gap)
+        shape = (-1, self.num_users)
+        return targets.reshape(shape), rates.reshape(shape), packets.reshape(*shape, 5)
 
     def _warn_of_idle_fields(self) -> None:
         replaced_by = (
@@ -140,6 +207,10 @@ class Scenario:
         for name in _CHOICE_FIELDS:
             if getattr(self, name):
                 replaced_by[name.removesuffix("_choices")] = name
+        if self.channel_model is None and (self.num_blocks or 1) == 1:
+            replaced_by["block_correlation"] = "a single block"
+        if self.speed is None:
+            replaced_by["carrier"] = "users without a speed"
         for name, rival in replaced_by.items():
             if getattr(self, name) != getattr(Scenario, name):
                 warnings.warn(f"the scenario's {name} has no effect beside {rival}", stacklevel=1)
@@ -151,13 +222,18 @@ class Scenario:
         return per_user(name, as_floats(name, getattr(self, name)), self.num_users)[None]
 
     def _checked(self, drop: Drop, count: int) -> Drop:
-        channels = as_channels(drop.channels, ("sample", "user", "antenna"))
-        shape = (count, self.num_users, self.num_antennas)
-        if channels.shape != shape:
+        has_blocks = np.ndim(drop.channels) == 4
+        channels = as_channels(
+            drop.channels, ("sample", *["block"] * has_blocks, "user", "antenna")
+        )
+        blocks = [self.num_blocks or channels.shape[1]] * (has_blocks or (self.num_blocks or 1) > 1)
+        if channels.shape != (shape := (count, *blocks, self.num_users, self.num_antennas)):
             raise ValueError(f"the channel model returned shape {channels.shape}, not {shape}")
+        if has_blocks and self.num_blocks is None and not hasattr(self.channel_model, "describe"):
+            warnings.warn("this environment takes the first of the model's blocks", stacklevel=1)
         for name, extra in (("path_gains", drop.path_gains), ("positions", drop.positions)):
-            if extra is not None and np.shape(extra) != shape[:2]:
-                raise ValueError(f"the channel model's {name} must have shape {shape[:2]}")
+            if extra is not None and np.shape(extra) != (users := (count, self.num_users)):
+                raise ValueError(f"the channel model's {name} must have shape {users}")
         return drop._replace(channels=channels)
 
 
@@ -172,5 +248,7 @@ SCENARIOS = {
         ),
         Scenario("dense", num_users=16, num_antennas=8),
         Scenario("ultra-dense", num_users=32, num_antennas=8),
+        Scenario("band", num_users=32, cell_radius=50.0, num_blocks=8),
+        Scenario("wide", num_users=64, cell_radius=50.0, num_blocks=16),
     )
 }  # fmt: skip

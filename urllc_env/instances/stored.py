@@ -27,7 +27,10 @@ Reader = Callable[..., Complexes]
 
 @dataclass(frozen=True, eq=False)
 class StoredChannels:
-    """Draws a sample of `channels` (N, pool, Nt), then K of its users if the pool is larger."""
+    """Draws a sample of `channels` (N, pool, Nt), then K of its users if the pool is larger.
+
+    A band's blocks stand side by side on the last axis, so that splits and pools need not know.
+    """
 
     channels: Complexes
     origin: str | None
@@ -35,6 +38,7 @@ class StoredChannels:
     split: str
     _: KW_ONLY
     grid: SampleGrid
+    blocks: int | None = None
     first: int = 0
     """The position of `channels[0]` in the whole source."""
     is_chosen: bool = True
@@ -53,9 +57,19 @@ class StoredChannels:
         """Random samples (count,), and the channels (count, K, Nt) drawn from them."""
         samples = rng.integers(len(self.channels), size=count)
         if num_users == self.channels.shape[1]:
-            return samples, self.channels[samples]
+            return samples, self.unfolded(self.channels[samples])
         users = np.array([self._pick_users(rng, num_users) for _ in samples])
-        return samples, self.channels[samples[:, None], users]
+        return samples, self.unfolded(self.channels[samples[:, None], users])
+
+    @property
+    def num_antennas(self) -> int:
+        return int(self.channels.shape[2]) // (self.blocks or 1)
+
+    def unfolded(self, rows: Complexes) -> Complexes:
+        """Some of `channels`, as (count, K, Nt) or (count, blocks, K, Nt)."""
+        if self.blocks is None:
+            return rows
+        return np.ascontiguousarray(rows.reshape(*rows.shape[:2], self.blocks, -1).swapaxes(1, 2))
 
     def replay(
         self, rng: np.random.Generator, slots: int, num_users: int, index: int | None
@@ -65,7 +79,8 @@ class StoredChannels:
             start = int(rng.integers(len(self.channels) - slots + 1))
         else:
             start = self.stretch(slots, index).start
-        return self.channels[start : start + slots][:, self._pick_users(rng, num_users)]
+        stretch = self.channels[start : start + slots, :, : self.num_antennas]
+        return stretch[:, self._pick_users(rng, num_users)]
 
     def stretch(self, slots: int, index: int) -> range:
         """The samples of episode `index`. After the last whole stretch, they start again."""
@@ -87,11 +102,17 @@ class StoredChannels:
                 f"these channels hold only their {self.split} split, so they have no "
                 f"{split!r} split; make the scenario without a split"
             )
-        read = self.reread or (lambda part: self.channels[_as_slice(part(self.grid.lengths))])
+        read = self.reread or (
+            lambda part: self.unfolded(self.channels[_as_slice(part(self.grid.lengths))])
+        )
         return _read_split(read, self.origin, split, num_users, self.grid)
 
-    def require_size(self, num_users: int, num_antennas: int) -> None:
-        _, pool, antennas = self.channels.shape
+    def require_size(self, num_users: int, num_antennas: int, num_blocks: int | None) -> None:
+        pool, antennas, blocks = self.channels.shape[1], self.num_antennas, self.blocks or 1
+        if num_blocks not in (None, blocks):
+            raise ValueError(
+                f"num_blocks is {num_blocks}, but the channels have {blocks}; see --axes"
+            )
         if num_antennas != antennas:
             raise ValueError(f"num_antennas is {num_antennas}, but the channels have {antennas}")
         if num_users > pool:
@@ -103,6 +124,7 @@ class StoredChannels:
             "split": self.split,
             "shape": list(self.channels.shape),
             "sha256": hashlib.sha256(self.channels.data).hexdigest(),
+            **({} if self.blocks is None else {"blocks": self.blocks}),
             **({"split_rule": self.grid.rule} if self.grid.rule > 1 else {}),
         }
 
@@ -150,12 +172,16 @@ def _read_split(
         return samples
 
     channels = read(part=partial(part, may_be_pool=num_users is not None))
-    pool = channels.shape[1]
+    pool = channels.shape[-2]
     users = grid.users(split, pool, num_users or pool)
     if users is not None:
-        channels = np.ascontiguousarray(channels[:, users])
+        channels = channels[..., users, :]
     elif split != "all" and grid.is_few and num_users == pool:
         channels = read(part=partial(part, may_be_pool=False))
+    blocks = channels.shape[1] if channels.ndim == 4 else None
+    if blocks is not None:
+        channels = channels.swapaxes(1, 2).reshape(len(channels), channels.shape[2], -1)
+    channels = np.ascontiguousarray(channels)
     if num_users is not None and num_users > channels.shape[1]:
         raise ValueError(
             f"num_users is {num_users}, but the {split!r} split of the channels has only "
@@ -167,7 +193,7 @@ def _read_split(
             "to test on other users, draw from a larger pool with num_users (--num-users)",
             stacklevel=2,
         )
-    return StoredChannels(channels, origin, split, grid=grid, first=first)
+    return StoredChannels(channels, origin, split, grid=grid, blocks=blocks, first=first)
 
 
 def _as_slice(samples: range) -> slice:

@@ -4,19 +4,20 @@ import warnings
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Protocol, TypeVar, cast, runtime_checkable
+from typing import Any, Protocol, TypeVar, cast, runtime_checkable
 
 import numpy as np
 
 from urllc_env.arrays import require_count
-from urllc_env.instances.clusters import SampleClusters, StoredProblem
+from urllc_env.instances.clusters import SampleClusters, in_cluster
 from urllc_env.instances.report import report_part, warn_of_unscored
 from urllc_env.instances.scenario import Scenario
 from urllc_env.instances.splits import SPLITS
 from urllc_env.instances.stored import StoredChannels
 from urllc_env.names import require_known
+from urllc_env.physics.band import problem_in
 from urllc_env.physics.channels import Drop
-from urllc_env.physics.problem import Problem, ProblemBatch
+from urllc_env.physics.problem import ProblemBatch
 
 TEST_SET_VERSION = 1
 """Rises whenever a seed would give other problems or episodes."""
@@ -66,7 +67,8 @@ class ProblemStream:
     def __init__(self, source: ProblemSource, rng: np.random.Generator) -> None:
         self.rng = rng
         self._source = source
-        self._block_size = min(256, max(1, 2**16 // (source.num_users * source.num_antennas)))
+        gains = source.num_users * source.num_antennas * (getattr(source, "num_blocks", 1) or 1)
+        self._block_size = min(256, max(1, 2**16 // gains))
         self._block = source.draw(rng, self._block_size)
         self._position = 0
 
@@ -118,9 +120,10 @@ def held_out_part(source: Source, split: str | None) -> Source:
 
 def held_out_problems(
     source: ProblemSource, count: int, seed: int = 0, split: str | None = None
-) -> Iterator[Problem]:
+) -> Iterator[Any]:
     """`count` problems of the fixed "test" (default) or "validation" set of `source`.
 
+    Each is a `Problem`, or a `BandProblem` if the scenario has blocks.
     A smaller `count` takes a part of a larger one. Stored channels give each sample of that split
     once, in order, so there may be fewer. They also have the splits "train" and "all". Without
     `split`, a scenario that was made with one keeps it.
@@ -131,7 +134,7 @@ def held_out_problems(
     stored = stored_channels(source)
     if stored is None:
         stream = ProblemStream(source, rng)
-        return (stream.take(1).problem(0) for _ in range(count))
+        return (problem_in(stream.take(1), 0) for _ in range(count))
     assert isinstance(source, Scenario)
     is_pool, offered = distinct_problems(source) is None, len(stored.channels)
     if split != "validation":  # training sets its size, and repeats it at every checkpoint
@@ -141,7 +144,11 @@ def held_out_problems(
         return _from_pool(_PoolDraws(source, stored), rng, count, clusters)
     samples = range(min(count, offered)) if stored.grid.rule == 1 else clusters.spread(count)
     return (
-        StoredProblem(source.pose(rng, Drop(stored.channels[[i]])).problem(0), clusters, i)
+        in_cluster(
+            problem_in(source.pose(rng, Drop(stored.unfolded(stored.channels[[i]]))), 0),
+            clusters,
+            i,
+        )
         for i in map(int, samples)
     )
 
@@ -174,7 +181,7 @@ class _PoolDraws:
 
 def _from_pool(
     draws: _PoolDraws, rng: np.random.Generator, count: int, clusters: SampleClusters
-) -> Iterator[Problem]:
+) -> Iterator[Any]:
     stream = ProblemStream(draws, rng)
     for _ in range(count):
-        yield StoredProblem(stream.take(1).problem(0), clusters, draws.samples.popleft())
+        yield in_cluster(problem_in(stream.take(1), 0), clusters, draws.samples.popleft())

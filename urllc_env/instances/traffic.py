@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Hashable, Sequence
-from dataclasses import asdict, dataclass, fields
+from dataclasses import KW_ONLY, asdict, dataclass, fields, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,10 +17,13 @@ from urllc_env.arrays import (
     per_user,
     require_count,
 )
+from urllc_env.instances.ageing import Lots, aged, draw_lots
+from urllc_env.instances.blocks import as_one_block
 from urllc_env.instances.clusters import SampleClusters
-from urllc_env.instances.fading import fading_of
+from urllc_env.instances.fading import fading_of, rayleigh_fading
+from urllc_env.instances.knowledge import PerUser
 from urllc_env.instances.report import warn_of_unscored
-from urllc_env.instances.scenario import PerUser
+from urllc_env.instances.scenario import Scenario
 from urllc_env.instances.streams import ProblemSource, stored_channels
 from urllc_env.names import require_known
 from urllc_env.physics.channels import jakes_correlation
@@ -36,6 +39,8 @@ class Episode(NamedTuple):
     problem: ProblemBatch  # the first slot, as a batch of one
     channels: Complexes  # (T + 1, K, Nt)
     arrivals: Bools  # (T + 1, K)
+    error_variance: Floats | None = None  # (T + 1, K) if `channels` are estimates
+    lots: Lots | None = None  # if decoding errors are drawn
 
 
 @dataclass(frozen=True)
@@ -60,6 +65,11 @@ class Traffic:
     """In seconds."""
     episode_length: int | None = None
     """In slots. 200 unless given, or fewer if stored channels run out."""
+    _: KW_ONLY
+    pilot_period: int = 1
+    """Slots from one channel estimate to the next. In between, the estimate ages."""
+    draw_errors: bool = False
+    """Each transmission fails with its error probability on the true channel, and is kept."""
 
     def __post_init__(self) -> None:
         for name in ("burst_length", "correlation", "speed", "carrier", "slot_length"):
@@ -69,6 +79,9 @@ class Traffic:
             require_known("arrivals", kind, _PROCESSES)
         for deadline in np.ravel(self.deadline).tolist():
             require_count("deadline", deadline)
+        require_count("pilot_period", self.pilot_period)
+        if not isinstance(self.draw_errors, bool):
+            raise ValueError(f"draw_errors must be True or False, got {self.draw_errors!r}")
         if self.episode_length is not None:
             require_count("episode_length", self.episode_length)
         rates = as_floats("arrival_rate", self.arrival_rate)
@@ -94,23 +107,38 @@ class Traffic:
         return _DEFAULT_CORRELATION if self.correlation is None else self.correlation
 
     def describe(self) -> dict[str, Any]:
-        return {name: np.asarray(value).tolist() for name, value in asdict(self).items()}
+        # Keyword fields are left out at their defaults, so that stored descriptions still match.
+        usual = [f.name for f in fields(self) if f.kw_only and getattr(self, f.name) == f.default]
+        return {k: np.asarray(v).tolist() for k, v in asdict(self).items() if k not in usual}
 
 
 TRAFFIC_FIELDS = tuple(field.name for field in fields(Traffic))
 
 
 def part_traffic(options: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The options that are fields of `Traffic`, and the rest."""
+    """The options that are fields of `Traffic`, and the scenario's. Some may be both."""
     traffic = {name: value for name, value in options.items() if name in TRAFFIC_FIELDS}
-    return traffic, {name: value for name, value in options.items() if name not in traffic}
+    shared = ("speed", "carrier") if "estimate_age" in options else ()
+    return traffic, {k: v for k, v in options.items() if k not in traffic or k in shared}
 
 
 class EpisodeSource:
     """Draws episodes of `traffic` on `source`. Stored channels are replayed as slots."""
 
     def __init__(self, source: ProblemSource, traffic: Traffic) -> None:
+        source = as_one_block(source)
+        self._stored = stored_channels(source)
+        self._knowledge = source.knowledge if isinstance(source, Scenario) else None
+        traffic = self._at_the_scenarios_speed(traffic)
         self.source, self.traffic = source, traffic
+        self.has_error = getattr(source, "has_error", False) or traffic.pilot_period > 1
+        # The fading acts on the channels, and the estimation then on every slot.
+        self._unestimated = source
+        if isinstance(source, Scenario) and source.has_error:
+            idle: dict[str, Any] = {
+                field.name: getattr(Scenario, field.name) for field in fields(source.knowledge)
+            }
+            self._unestimated = replace(source, **idle)
         num_users = source.num_users
         self.deadlines: Ints = per_user("deadline", traffic.deadline, num_users)
         self._kinds = per_user("arrivals", traffic.arrivals, num_users)
@@ -121,21 +149,34 @@ class EpisodeSource:
                 f"bursts of {traffic.burst_length:g} slots allow an arrival_rate of at most "
                 f"{busiest:.3g}"
             )
-        self._stored = stored_channels(source)
         self.length = traffic.episode_length or _DEFAULT_LENGTH
         if self._stored is None:
-            self._fading = fading_of(source)
+            self._fading = fading_of(self._unestimated)
         else:
             samples = len(self._stored.channels)
             if (traffic.episode_length or 0) > samples:
                 raise ValueError(f"episode_length {self.length} exceeds the {samples} samples")
-            if traffic.correlation is not None or traffic.speed is not None:
+            ages = self._knowledge is not None and self._knowledge.speed is not None
+            if traffic.correlation is not None or (traffic.speed is not None and not ages):
                 raise ValueError("correlation and speed have no effect on your own channels")
             self.length = min(self.length, samples)
+        if traffic.pilot_period > 1 and (self._stored or self._fading is not rayleigh_fading):
+            raise ValueError("pilot_period needs Gauss-Markov fading, not your own slots")
+
+    def _at_the_scenarios_speed(self, traffic: Traffic) -> Traffic:
+        """Users move at one speed, for their estimates' age and for the fading alike."""
+        known = self._knowledge
+        if known is None or known.speed is None or traffic.correlation is not None:
+            return traffic
+        if traffic.speed is None:
+            return replace(traffic, speed=known.speed, carrier=known.carrier)
+        if (traffic.speed, traffic.carrier) != (known.speed, known.carrier):
+            raise ValueError("the traffic's speed and carrier differ from the scenario's")
+        return traffic
 
     def draw(self, rng: np.random.Generator, index: int | None = None) -> Episode:
         """With `index`, stored channels give their `index`-th stretch and not a random one."""
-        problem, slots = self.source.draw(rng, 1), self.length + 1
+        problem, slots = self._unestimated.draw(rng, 1), self.length + 1
         if self._stored is not None:
             replayed = self._stored.replay(rng, self.length, self.source.num_users, index)
             channels = np.concatenate([replayed, replayed[-1:]])
@@ -149,7 +190,26 @@ class EpisodeSource:
             arrivals[:, users] = _PROCESSES[kind](
                 uniforms[:, users], self._rates[users], self.traffic.burst_length
             )
-        return Episode(problem, channels, arrivals)
+        return self._estimated(Episode(problem, channels, arrivals), uniforms)
+
+    def _estimated(self, episode: Episode, key: Floats) -> Episode:
+        problem, fresh, traffic = episode.problem, episode.channels, self.traffic
+        gains, variances = None if problem.path_gains is None else problem.path_gains[0], None
+        if self._knowledge is not None and self._unestimated is not self.source:
+            fresh, variances = self._knowledge.estimates(fresh, gains)
+        known, spread = fresh, variances
+        if traffic.pilot_period > 1:
+            assert gains is not None
+            if self._knowledge is not None:
+                gains = gains * self._knowledge.share(gains)
+            period = traffic.pilot_period
+            known, spread = aged(fresh, variances, gains, traffic.fading_correlation, period)
+            if variances is not None:
+                variances = variances[np.arange(len(fresh)) // period * period]
+        lots = draw_lots(fresh, variances, key) if traffic.draw_errors else None
+        if spread is not None:
+            problem = replace(problem, channels=known[:1], error_variance=spread[:1])
+        return Episode(problem, known, episode.arrivals, spread, lots)
 
     def clusters(self, episodes: int, *, is_quiet: bool = False) -> Sequence[Hashable]:
         """A label for each `index` of `draw`, shared by episodes on the same stored drop.

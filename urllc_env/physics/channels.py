@@ -17,7 +17,7 @@ class Drop(NamedTuple):
     """Channels for B instances, with what else a model knows of them."""
 
     channels: Complexes
-    """(B, K, Nt), divided by the noise amplitude; y = Hx."""
+    """(B, K, Nt), or (B, blocks, K, Nt) for a band, over the noise amplitude; y = Hx."""
     path_gains: Floats | None = None
     """(B, K) mean power gain per antenna. Fading over time needs it."""
     positions: Complexes | None = None
@@ -78,6 +78,18 @@ def gauss_markov(
     channels[0] = first
     _accumulate(channels.reshape(slots, -1), float(correlation))
     return channels
+
+
+def over_blocks(rng: np.random.Generator, drop: Drop, blocks: int, correlation: float) -> Drop:
+    """`drop` as the first of `blocks`, with Gauss-Markov fading from each block to the next."""
+    assert drop.path_gains is not None
+    count, num_users, num_antennas = drop.channels.shape
+    series = drop.channels[None]
+    if blocks > 1:
+        first, gains = drop.channels.reshape(-1, num_antennas), drop.path_gains.ravel()
+        series = gauss_markov(rng, first, gains, correlation, blocks)
+    channels = series.reshape(blocks, count, num_users, num_antennas).swapaxes(0, 1)
+    return drop._replace(channels=np.ascontiguousarray(channels))
 
 
 def jakes_correlation(speed: float, carrier: float, slot_length: float) -> float:

@@ -1,37 +1,54 @@
 """The one place that decides who is served."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from urllc_env.arrays import Bools, Complexes, Floats
 from urllc_env.compiler import compiled
+from urllc_env.physics.mean_error import mean_errors
+from urllc_env.physics.packets import ERROR_PROB
 from urllc_env.physics.problem import ProblemBatch
+from urllc_env.physics.sinr import beam_power, received
 
 SLACK = 1e-6
 """Relative tolerance on SINR targets and on the power budget."""
+ERROR_SLACK = 1e-4
+"""On a mean error. It is about what `SLACK` in SINR amounts to."""
 
-Rule = Callable[[ProblemBatch, Bools, Complexes], tuple[Bools, Floats, Floats]]
+
+class Judgement(NamedTuple):
+    served: Bools  # (B, K)
+    sinr: Floats  # (B, K) on the channels as the base station knows them
+    power: Floats  # (B,)
+    error_probability: Floats | None = None  # (B, K) under estimation error
+
+
+Rule = Callable[[ProblemBatch, Bools, Complexes], Judgement]
 """What `verify_batch` is. It knows nothing of how the beams were designed."""
 
 
-def verify_batch(
-    problems: ProblemBatch, claimed: Bools, beamformers: Complexes
-) -> tuple[Bools, Floats, Floats]:
-    """Whom of `claimed` (B, K) the `beamformers` (B, Nt, K) serve; SINRs (B, K); powers (B,)."""
+def verify_batch(problems: ProblemBatch, claimed: Bools, beamformers: Complexes) -> Judgement:
+    """Whom of `claimed` (B, K) the `beamformers` (B, Nt, K) serve.
+
+    A user whose channel is known must meet its SINR target. One whose channel is estimated must
+    have a mean decoding error of at most its ε.
+    """
     served, sinr, power = claimed.copy(), np.empty(claimed.shape), np.empty(len(claimed))
-    channels, targets = problems.channels, problems.sinr_targets
+    channels, targets, variances = problems.channels, problems.sinr_targets, problems.error_variance
     _verify_rows(channels, targets, problems.power, beamformers, served, sinr, power)
-    return served, sinr, power
+    if variances is None:
+        return Judgement(served, sinr, power)
+    assert problems.packets is not None
+    errors = mean_errors(channels, variances, problems.packets, beamformers, claimed)
+    is_kept = claimed & (errors <= problems.packets[..., ERROR_PROB] * (1 + ERROR_SLACK))
+    is_kept &= (power <= problems.power * (1 + SLACK))[:, None]
+    return Judgement(np.where(variances > 0, is_kept, served), sinr, power, errors)
 
 
 @compiled
-def squared(value: complex) -> float:
-    return value.real * value.real + value.imag * value.imag
-
-
-@compiled
-def verify_into(
+def _verify_row(
     channels: Complexes,
     sinr_targets: Floats,
     budget: float,
@@ -44,23 +61,21 @@ def verify_into(
     Writes γₖ = |hₖwₖ|² / (1 + Σ_{l≠k} |hₖwₗ|²), the letter's (2), into `sinr` (K,) for the users
     claimed, from `channels` (K, Nt) and `beamformers` (Nt, K). Returns the total power.
     """
-    num_users, num_antennas = channels.shape
+    num_users = len(channels)
     power = 0.0
     for user in range(num_users):
         sinr[user] = 1.0 if served[user] else 0.0  # holds noise plus interference at first
     for beam in range(num_users):
-        beam_power = 0.0
-        for antenna in range(num_antennas):
-            beam_power += squared(beamformers[antenna, beam])
-        power += beam_power
-        if beam_power > 0:
+        own_power = beam_power(beamformers, beam)
+        power += own_power
+        if own_power > 0:
             for user in range(num_users):
                 if served[user] and user != beam:
-                    sinr[user] += _received(channels, beamformers, user, beam)
+                    sinr[user] += received(channels, beamformers, user, beam)
     within_budget = power <= budget * (1 + SLACK)
     for user in range(num_users):
         if served[user]:
-            sinr[user] = _received(channels, beamformers, user, user) / sinr[user]
+            sinr[user] = received(channels, beamformers, user, user) / sinr[user]
             served[user] = within_budget and sinr[user] >= sinr_targets[user] * (1 - SLACK)
     return power
 
@@ -76,14 +91,6 @@ def _verify_rows(
     power: Floats,
 ) -> None:
     for row in range(len(served)):
-        power[row] = verify_into(
+        power[row] = _verify_row(
             channels[row], targets[row], budget, beams[row], served[row], sinr[row]
         )
-
-
-@compiled
-def _received(channels: Complexes, beamformers: Complexes, user: int, beam: int) -> float:
-    amplitude = 0j
-    for antenna in range(channels.shape[1]):
-        amplitude += channels[user, antenna] * beamformers[antenna, beam]
-    return squared(amplitude)

@@ -3,7 +3,7 @@
 from typing import Any
 
 from urllc_env.names import require_known
-from urllc_env.pictures.scene import Scene
+from urllc_env.pictures.scene import BandScene, Scene
 from urllc_env.pictures.text import as_text
 
 RENDER_METADATA: dict[str, Any] = {"render_modes": ["rgb_array", "ansi"], "render_fps": 2}
@@ -14,7 +14,7 @@ def require_render_mode(mode: str | None) -> None:
         require_known("render_mode", mode, RENDER_METADATA["render_modes"])
 
 
-def render(scene: Scene, mode: str) -> Any:
+def render(scene: Scene | BandScene, mode: str) -> Any:
     if mode == "ansi":
         return as_text(scene)
     from urllc_env.pictures.figure import as_pixels

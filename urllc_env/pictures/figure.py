@@ -9,15 +9,21 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
-from urllc_env.arrays import Bools, Complexes, Ints
-from urllc_env.pictures.scene import Scene, decibels
+from urllc_env.arrays import Bools, Complexes, Floats, Ints
+from urllc_env.physics.packets import ERROR_PROB
+from urllc_env.pictures.grid import band_figure
+from urllc_env.pictures.scene import BandScene, Scene, decibels
 
 _SERVED, _UNSERVED, _DUE = "#0072b2", "#d0d0d0", "#d55e00"
 _MOST_LABELS = 16
 
 
-def as_figure(scene: Scene) -> Figure:
-    widths = {"cell": 4.0, "sinr": 5.2, "power": 0.4, "queue": 2.4}
+def as_figure(scene: Scene | BandScene) -> Figure:
+    if isinstance(scene, BandScene):
+        return band_figure(scene)
+    widths = {"cell": 4.0, "sinr": 5.2, "error": 3.2, "power": 0.4, "queue": 2.4}
+    if scene.error_probability is None:
+        del widths["error"]
     if scene.positions is None:
         del widths["cell"]
     if scene.queue is None:
@@ -29,6 +35,9 @@ def as_figure(scene: Scene) -> Figure:
     if scene.positions is not None:
         _draw_cell(panels["cell"], scene.positions, scene.served)
     _draw_sinr(panels["sinr"], scene)
+    if scene.error_probability is not None and scene.problem.packets is not None:
+        promised = scene.problem.packets[:, ERROR_PROB]
+        _draw_errors(panels["error"], scene.error_probability, promised, scene.served)
     _draw_power(panels["power"], scene.power / scene.problem.power)
     if scene.queue is not None and scene.missed is not None:
         _draw_queues(panels["queue"], scene.queue, scene.missed)
@@ -42,7 +51,7 @@ def as_figure(scene: Scene) -> Figure:
     return figure
 
 
-def as_pixels(scene: Scene) -> NDArray[np.uint8]:
+def as_pixels(scene: Scene | BandScene) -> NDArray[np.uint8]:
     """(height, width, 3)."""
     canvas = FigureCanvasAgg(as_figure(scene))
     canvas.draw()  # type: ignore[no-untyped-call]
@@ -75,6 +84,16 @@ def _draw_sinr(axes: Axes, scene: Scene) -> None:
     axes.hlines(targets, users - 0.47, users + 0.47, color="black")
     axes.xaxis.set_major_locator(MaxNLocator(_MOST_LABELS + 1, integer=True, min_n_ticks=1))
     axes.set(xlabel="user", ylabel="dB", xlim=(-0.6, len(users) - 0.4))
+
+
+def _draw_errors(axes: Axes, errors: Floats, promised: Floats, served: Bools) -> None:
+    """Errors far below the promise stand on the floor."""
+    users, floor = np.arange(len(errors)), promised.min() * 1e-6
+    axes.set(yscale="log", ylim=(floor / 2, 1), xlim=(-0.6, len(users) - 0.4))
+    axes.scatter(users[served], np.maximum(errors[served], floor), color=_SERVED)
+    axes.hlines(promised, users - 0.47, users + 0.47, color="black")
+    axes.xaxis.set_major_locator(MaxNLocator(_MOST_LABELS // 2 + 1, integer=True, min_n_ticks=1))
+    axes.set(xlabel="user", ylabel="mean error probability")
 
 
 def _draw_power(axes: Axes, share: float) -> None:

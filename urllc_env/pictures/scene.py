@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from urllc_env.arrays import Bools, Complexes, Floats, Ints
+from urllc_env.physics.band import BandProblem
 from urllc_env.physics.problem import Problem
 
 
@@ -20,6 +21,8 @@ class Scene:
     """(K, D) as in `TrafficState`."""
     missed: Ints | None = None
     """(K,) packets so far."""
+    error_probability: Floats | None = None
+    """(K,) under estimation error."""
 
     @property
     def served(self) -> Bools:
@@ -30,6 +33,21 @@ class Scene:
         return (
             f"{self.served.sum()} of {self.problem.num_users} users served with "
             f"{self.power / self.problem.power:.0%} of the power budget"
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class BandScene:
+    band: BandProblem
+    block_of: Ints
+    """(K,) each user's block, or −1."""
+    blocks_done: int
+
+    @property
+    def headline(self) -> str:
+        return (
+            f"{np.sum(self.block_of >= 0)} of {self.band.num_users} users served in "
+            f"{self.blocks_done} of {self.band.num_blocks} blocks"
         )
 
 

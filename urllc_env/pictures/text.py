@@ -1,9 +1,16 @@
 """A scene as a plain table."""
 
-from urllc_env.pictures.scene import Scene, decibels
+from urllc_env.pictures.scene import BandScene, Scene, decibels
 
 
-def as_text(scene: Scene) -> str:
+def as_text(scene: Scene | BandScene) -> str:
+    if isinstance(scene, BandScene):
+        rows = [
+            "".join(".#"[int(b == block)] for b in scene.block_of)
+            for block in range(scene.band.num_blocks)
+        ]
+        lines = [f"block {block:>3}  {row}" for block, row in enumerate(rows)]
+        return "\n".join([scene.headline, *lines]) + "\n"
     problem = scene.problem
     columns = {
         "user": [str(user) for user in range(problem.num_users)],
@@ -12,6 +19,9 @@ def as_text(scene: Scene) -> str:
     ratios = {"SINR dB": scene.sinr, "target dB": problem.sinr_targets, "alone dB": problem.snr}
     for title, ratio in ratios.items():
         columns[title] = [f"{value:.1f}".replace("nan", "-") for value in decibels(ratio)]
+    if scene.error_probability is not None:
+        errors = zip(scene.error_probability, scene.served, strict=True)
+        columns["mean error"] = [f"{error:.1e}" if served else "-" for error, served in errors]
     if scene.positions is not None:
         columns["distance m"] = [f"{abs(position):.0f}" for position in scene.positions]
     if scene.queue is not None and scene.missed is not None:

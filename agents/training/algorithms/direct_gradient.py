@@ -11,7 +11,10 @@ from torch import Tensor
 
 
 class DirectGradient(OnPolicyAlgorithm):
-    """A subclass's `collect_rollouts` sets the loss and the entropy, then calls `_act`."""
+    """A subclass's `collect_rollouts` sets the loss and the entropy, then calls `_act`.
+
+    One that plays outside the `VecEnv` calls `_count` instead.
+    """
 
     _loss: Tensor
     _entropy: Tensor
@@ -23,6 +26,13 @@ class DirectGradient(OnPolicyAlgorithm):
         self.num_timesteps += env.num_envs
         self._update_info_buffer(infos, dones)
         callback.update_locals({"infos": infos, "dones": dones})
+        return callback.on_step()
+
+    def _count(self, callback: BaseCallback, served: np.ndarray) -> bool:
+        """One step for each of `served`, the users that it served."""
+        self.num_timesteps += len(served)
+        infos = [{"feasible": True, "served": count} for count in served]
+        callback.update_locals({"infos": infos, "dones": np.ones(len(served), np.bool_)})
         return callback.on_step()
 
     def train(self) -> None:

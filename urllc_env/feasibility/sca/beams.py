@@ -5,7 +5,7 @@ import numpy as np
 from urllc_env.arrays import Complexes, Floats
 from urllc_env.compiler import compiled
 from urllc_env.feasibility import uplink
-from urllc_env.physics.verifier import squared
+from urllc_env.physics.sinr import squared
 
 
 @compiled
@@ -60,13 +60,13 @@ def balance(channels: Complexes, targets: Floats, beams: Complexes) -> float:
         need = targets[user] / squared(received[user, user])
         for beam in range(size):
             coupling[user, beam] = need * (1 + (beam != user) * squared(received[user, beam]))
-    root = _perron(coupling, powers)
+    root = perron(coupling, powers)
     _set_powers(beams, powers)
     return 1 / root if np.isfinite(powers.sum()) else np.nan
 
 
 @compiled
-def _perron(matrix: Floats, vector: Floats) -> float:
+def perron(matrix: Floats, vector: Floats) -> float:
     """Noda's iteration: turn positive `vector` into the Perron vector of sum 1.
 
     Returns max (Av)ₖ/vₖ, which falls to the root. Each system is an M-matrix, so entries far

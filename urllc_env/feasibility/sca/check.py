@@ -9,7 +9,8 @@ from urllc_env.feasibility.errors import SolverFailure
 from urllc_env.feasibility.sca.beams import balance, regularised_zero_forcing
 from urllc_env.feasibility.sca.steps import max_min_step
 from urllc_env.physics.problem import ProblemBatch
-from urllc_env.physics.verifier import SLACK, squared
+from urllc_env.physics.sinr import squared
+from urllc_env.physics.verifier import SLACK
 
 _MOST_STEPS = 20_000
 # Give up once this many more steps at the last step's pace would not close the gap. At high SNR,
@@ -50,14 +51,14 @@ def _ascend_all(
     users, num_left = np.empty(masks.shape[1], np.int64), 0
     for row in range(len(masks)):
         size = uplink.list_users(masks[row], users)
-        if size == 0 or _cannot_fit(channels[row], targets[row], budget, users[:size]):
+        if size == 0 or cannot_fit(channels[row], targets[row], budget, users[:size]):
             continue
         chosen, wanted = np.empty((size, num_antennas), np.complex128), np.empty(size)
         for user in range(size):
             wanted[user] = targets[row, users[user]]
             for antenna in range(num_antennas):
                 chosen[user, antenna] = channels[row, users[user], antenna] * amplitude
-        found, worst = _start(chosen, wanted)
+        found, worst = start(chosen, wanted)
         before = -np.inf
         for _ in range(most_steps):
             if _is_decided(worst, before) or not max_min_step(chosen, wanted, found):
@@ -74,24 +75,29 @@ def _ascend_all(
 
 
 def _ascend_with_cvxpy(channels: Complexes, targets: Floats) -> Complexes | None:
-    from urllc_env.feasibility.sca import convex  # loads CVXPY
-
-    beams, worst = _start(channels, targets)
+    beams, worst = start(channels, targets)
     before = -np.inf
     for _ in range(_MOST_STEPS):
         if _is_decided(worst, before):
             return beams if worst >= _REACHED else None
-        if np.isnan(worst):
-            raise SolverFailure("the SCA check overflowed; are channels over the noise amplitude?")
-        step = convex.program_of_size(convex.MaxMinProgram, *channels.shape)
-        step.model.expand_at(channels, targets, beams)
-        beams[:] = step.model.solve(step.problem)
-        before, worst = worst, balance(channels, targets, beams)
+        before, worst = worst, cvxpy_step(channels, targets, beams, worst)
     raise SolverFailure(f"the SCA check did not settle in {_MOST_STEPS} steps")
 
 
+def cvxpy_step(channels: Complexes, targets: Floats, beams: Complexes, worst: float) -> float:
+    """Overwrite `beams` (Nt, K), whose worst ratio is `worst`, with the next. Returns theirs."""
+    from urllc_env.feasibility.sca import convex  # loads CVXPY
+
+    if np.isnan(worst):
+        raise SolverFailure("the SCA check overflowed; are channels over the noise amplitude?")
+    step = convex.program_of_size(convex.MaxMinProgram, *channels.shape)
+    step.model.expand_at(channels, targets, beams)
+    beams[:] = step.model.solve(step.problem)
+    return balance(channels, targets, beams)
+
+
 @compiled
-def _cannot_fit(channels: Complexes, targets: Floats, budget: float, users: Ints) -> bool:
+def cannot_fit(channels: Complexes, targets: Floats, budget: float, users: Ints) -> bool:
     """Necessary conditions in closed form: dimensions, and power without interference."""
     dimensions, power = 0.0, 0.0
     for user in users:
@@ -101,7 +107,7 @@ def _cannot_fit(channels: Complexes, targets: Floats, budget: float, users: Ints
 
 
 @compiled
-def _start(channels: Complexes, targets: Floats) -> tuple[Complexes, float]:
+def start(channels: Complexes, targets: Floats) -> tuple[Complexes, float]:
     """Regularised zero-forcing (Nt, K) with exact power control, and its worst ratio."""
     load, loading = 0.0, np.empty(len(targets))
     for user in range(len(targets)):

@@ -17,7 +17,7 @@ import numpy as np
 from urllc_env.arrays import Complexes, Floats
 from urllc_env.compiler import compiled
 from urllc_env.feasibility.sca.beams import signal_and_disturbance
-from urllc_env.physics.verifier import squared
+from urllc_env.physics.sinr import squared
 
 
 class Expansion(NamedTuple):

@@ -1,6 +1,6 @@
 """Gives each axis its role: from `--axes`, from `--layout`, or by a guess that is said aloud."""
 
-from urllc_env.files.axes.layouts import LAYOUTS, roles_of
+from urllc_env.files.axes.layouts import LAYOUTS, SUBCARRIER, roles_of
 from urllc_env.files.axis_words import PARTS, ROLES, Roles, outcome, sample_axes, spell
 from urllc_env.files.formats.contents import Array, Shape
 from urllc_env.files.guesses import say
@@ -8,10 +8,12 @@ from urllc_env.files.guesses import say
 DEFAULT_ROLES: dict[int, Roles] = {2: ("user", "antenna"), 3: ("sample", "user", "antenna")}
 
 
-def fit(array: Array, roles: Roles | None, layout: str | None) -> tuple[Roles, Shape]:
+def fit(
+    array: Array, roles: Roles | None, layout: str | None, *, has_blocks: bool
+) -> tuple[Roles, Shape]:
     """The role of each axis, and the shape with the axes that MATLAB dropped put back."""
     if layout is not None:
-        return _fit_layout(array, layout)
+        return _fit_layout(array, layout, has_blocks)
     if roles is not None:
         return roles, _full_shape(array, roles, f"--axes {spell(roles)}")
     if len(array.shape) not in DEFAULT_ROLES:
@@ -47,9 +49,9 @@ def say_outermost(array: Array, roles: Roles) -> None:
         )
 
 
-def _fit_layout(array: Array, layout: str) -> tuple[Roles, Shape]:
+def _fit_layout(array: Array, layout: str, has_blocks: bool) -> tuple[Roles, Shape]:
     names = LAYOUTS[layout].axes(array)
-    roles = roles_of(names)
+    roles = roles_of(names, has_blocks)
     flag = f"--layout {layout} ({spell(roles)})"
     if layout == "quadriga" and not array.cell_axes and len(array.shape) < len(roles):
         raise ValueError(
@@ -57,7 +59,7 @@ def _fit_layout(array: Array, layout: str) -> tuple[Roles, Shape]:
         )
     shape = _full_shape(array, roles, flag)
     for name, length in zip(names, shape, strict=True):
-        if name not in ROLES and length > 1:
+        if name not in (*ROLES, SUBCARRIER) and length > 1:
             say(
                 f"--layout {layout} reads only {name} 0 of {length}; state that, or pick another "
                 f"index, with --axes {spell(roles)}"

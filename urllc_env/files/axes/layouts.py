@@ -11,6 +11,9 @@ from urllc_env.files.variables.choice import is_deepmimo_name
 # Axes under any other name than a role are read at index 0.
 Names: TypeAlias = tuple[str, ...]
 
+SUBCARRIER = "subcarrier"
+"""Samples, or the blocks of a band."""
+_GRID = ("sample", SUBCARRIER)
 _LINK = ("receive antenna", "antenna")
 
 
@@ -26,8 +29,9 @@ class Layout:
     suits: Callable[[Array], bool | None] = lambda array: None
 
 
-def roles_of(names: Names) -> Roles:
-    return tuple(name if name in ROLES else 0 for name in names)
+def roles_of(names: Names, has_blocks: bool = False) -> Roles:
+    special = {SUBCARRIER: "block" if has_blocks else "sample"}
+    return tuple(name if name in ROLES else special.get(name, 0) for name in names)
 
 
 def is_deepmimo_struct(array: Array) -> bool:
@@ -40,7 +44,7 @@ def _before_user(count: int) -> Names:
 
 
 def _deepmimo(array: Array) -> Names:
-    axes = ("user", *_LINK, "sample")
+    axes = ("user", *_LINK, SUBCARRIER)
     if is_deepmimo_struct(array):
         # MATLAB has a cell per user. Python has one array of all users per base station.
         has_user_cells = len(array.shape) - array.cell_axes < len(axes)
@@ -50,11 +54,11 @@ def _deepmimo(array: Array) -> Names:
 
 
 def _deepmimo_v1(array: Array) -> Names:
-    return (*_before_user(max(array.cell_axes - 1, 0)), "user", "antenna", "sample")
+    return (*_before_user(max(array.cell_axes - 1, 0)), "user", "antenna", SUBCARRIER)
 
 
 def _sionna_rt(array: Array) -> Names:
-    axes = ("user", "receive antenna", "transmitter", "antenna", "sample", "sample")
+    axes = ("user", "receive antenna", "transmitter", "antenna", "sample", SUBCARRIER)
     is_pair = len(array.shape) == len(axes) + 1 and array.shape[0] == 2 and not array.is_complex
     return ("complex", *axes) if is_pair else axes
 
@@ -62,24 +66,24 @@ def _sionna_rt(array: Array) -> Names:
 def _quadriga(array: Array) -> Names:
     """`fr` of each link, in a cell like the one of `get_channels`: (receiver, transmitter)."""
     links = ("user", "transmitter") if array.cell_axes == 2 else ("user",)
-    return (*links, *_LINK, "sample", "drop")
+    return (*links, *_LINK, SUBCARRIER, "drop")
 
 
 LAYOUTS = {
     "deepmimo": Layout(_deepmimo, lambda array: is_deepmimo_struct(array) or None),
     "deepmimo-v1": Layout(_deepmimo_v1, is_deepmimo_struct),
     "sionna": Layout(
-        lambda _: ("sample", "user", "receive antenna", "transmitter", "antenna", *["sample"] * 2)
+        lambda _: ("sample", "user", "receive antenna", "transmitter", "antenna", *_GRID)
     ),
     "sionna-uplink": Layout(
-        lambda _: ("sample", "base station", "antenna", "user", "user antenna", *["sample"] * 2)
+        lambda _: ("sample", "base station", "antenna", "user", "user antenna", *_GRID)
     ),
     "sionna-rt": Layout(_sionna_rt),
     "quadriga": Layout(
         _quadriga, lambda array: not is_deepmimo_struct(array) if array.cell_axes else None
     ),
     "quadriga-stacked": Layout(
-        lambda _: (*_LINK, "sample", "drop", "user"),
+        lambda _: (*_LINK, SUBCARRIER, "drop", "user"),
         lambda array: False if array.cell_axes else None,
     ),
 }

@@ -53,6 +53,8 @@ def _usual_orders(count: int) -> Iterator[Roles]:
     blocks: list[Roles] = [b for b in (*_MATRICES, *with_receive_antennas) if len(b) <= count]
     for block in blocks:
         yield (*["sample"] * (count - len(block)), *block)
+    if count == 4:
+        yield ("sample", "block", "user", "antenna")
     for block in blocks:
         samples = ["sample"] * (count - len(block))
         yield (*block, *samples[1:], "drop") if len(samples) > 1 else (*block, *samples)

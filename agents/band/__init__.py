@@ -1,0 +1,1 @@
+"""The band agent: a network over (block, user) pairs, and the search that it guides."""

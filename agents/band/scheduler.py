@@ -1,0 +1,87 @@
+"""Trained networks as schedulers for a band. Decisions are deterministic."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from agents.band.scorer import BandScorer
+from agents.schedulers import Learned
+from baselines.band.decoder import costs_of, decode, decode_estimates
+from baselines.band.search import Refill, Tuning
+from urllc_env.arrays import Floats
+from urllc_env.envs.band import encode_bands, encode_place
+from urllc_env.feasibility.checkers import fill_rows, serve
+from urllc_env.physics.band import BandProblem, BandSchedule
+from urllc_env.physics.problem import ProblemBatch
+
+
+class Guidance(NamedTuple):
+    """How chances become weights. `benchmarks/tune_band.py` found the defaults."""
+
+    steps_per_block: float = 16
+    hazard_power: float = 0.5
+    floor: float = 0.02
+    pull: float = 0.5
+    rise: float = 0.2
+    decay: float = 0.2
+    noise: float = 0.1
+
+
+class BandAgent(Learned):
+    """The network weights `lookahead`'s decoder, and then a few of `band-search`'s steps.
+
+    A policy that was trained on the environment's masks goes block by block instead, and adds
+    users in its order where they fit.
+    """
+
+    guidance = Guidance()
+
+    @property
+    def names_masks(self) -> bool:
+        return not self.scorer.weighs_users and (self.raw or self._stated is not None)
+
+    @property
+    def has_raw_form(self) -> bool:  # type: ignore[override]
+        return not self.scorer.weighs_users
+
+    def __call__(self, band: BandProblem) -> BandSchedule:
+        if not isinstance(band, BandProblem):
+            raise ValueError(
+                "a band agent takes a BandProblem; agents.load has the one-block agents"
+            )
+        self.scorer.warn_if_strange(band.snr.mean(axis=0)[None], band.sinr_targets[None])
+        if not isinstance(self.scorer, BandScorer):
+            return self._block_by_block(band)
+        costs, guidance = costs_of(band), self.guidance
+        chances = self.scorer.chances(band, costs)
+        weights = self._first_weights(chances)
+        if band.error_variance is not None:
+            return decode_estimates(band, weights)
+        block_of = decode(band.channels, band.sinr_targets, band.power, costs, weights)
+        base = 1 + guidance.pull * (chances[:-1] - chances[-1]) / (1 + guidance.pull)
+        search = Refill(band, costs, block_of, base, Tuning(*guidance[-3:]))
+        search.advance(int(guidance.steps_per_block * band.num_blocks))
+        return search.schedule()
+
+    def _first_weights(self, chances: Floats) -> Floats:
+        """(B, K) from each user's chance for a block, given that it has waited until then."""
+        remaining = np.cumsum(chances[::-1], axis=0)[:0:-1]
+        hazards = (chances[:-1] + 1e-9) / (remaining + 1e-9)
+        weights: Floats = (hazards + self.guidance.floor) ** self.guidance.hazard_power
+        return weights
+
+    def _block_by_block(self, band: BandProblem) -> BandSchedule:
+        shown, served = encode_bands(ProblemBatch.of([band])), np.zeros(band.num_users, np.bool_)
+        self.scorer.restart(np.ones(1, np.bool_))
+        blocks = []
+        for index in range(band.num_blocks):
+            place = encode_place(served[None], np.array([index]), band.num_blocks)
+            scores, problem = self.scorer(shown | place), band.block(index)
+            order = np.argsort(-scores[0], kind="stable")
+            if self.names_masks:
+                masks = self._as_trained(problem.batch(), (scores > 0) & ~served)
+            else:
+                masks = fill_rows(problem.batch(), [order[~served[order]]])
+            blocks.append(serve(problem, masks[0]))
+            served |= blocks[-1].mask
+        return BandSchedule(tuple(blocks))

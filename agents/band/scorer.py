@@ -1,0 +1,54 @@
+"""`BandNetwork` as a scorer, and inside a Stable-Baselines3 policy."""
+
+from functools import cached_property
+from typing import Any
+
+from gymnasium import spaces
+from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
+from torch import Tensor
+
+from agents.band.network import BandNetwork, Singles, read_pairs
+from agents.features import Tensors
+from agents.scorer import Scorer
+from urllc_env.arrays import Floats
+from urllc_env.feasibility.margins import hopeful_view
+from urllc_env.physics.band import BandProblem
+
+
+class BandScorer(Scorer):
+    """Reads whole bands, and not the environment's observations."""
+
+    env = "band"
+    module: BandNetwork
+    weighs_users = True
+
+    def __init__(self, network: BandNetwork) -> None:
+        self.module = network
+
+    def chances(self, band: BandProblem, costs: Floats) -> Floats:
+        """(B + 1, K) that each user is served in each block, or not at all."""
+        targets = band.sinr_targets[None]
+        if band.error_variance is not None:
+            targets = hopeful_view(band.blocks()).sinr_targets
+        pairs = read_pairs(band.channels[None], targets[None], costs[None])
+        chances: Floats = self.module.chances(pairs, self._weights)[0]
+        return chances
+
+    def describe(self) -> dict[str, Any]:
+        size = {"width": self.module.width, "rounds": self.module.rounds}
+        return {"architecture": "pairs", "env": self.env, **size}
+
+    @cached_property
+    def _weights(self) -> dict[str, Singles]:
+        return {name: value.detach().cpu().numpy() for name, value in self.module.weights.items()}
+
+    def _logits(self, observation: Tensors) -> Tensor:
+        raise ValueError("this agent takes a BandProblem, not an observation")
+
+
+class PairExtractor(BaseFeaturesExtractor):
+    """Only holds the network, so that a run stores it and its optimizer like any other."""
+
+    def __init__(self, observation_space: spaces.Dict, width: int, rounds: int) -> None:
+        super().__init__(observation_space, 1)
+        self.network = BandNetwork(width, rounds)

@@ -1,0 +1,66 @@
+"""The range of inputs that an agent has seen, so that it can warn far outside it."""
+
+import warnings
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from urllc_env.arrays import Floats
+from urllc_env.instances.streams import ProblemSource
+from urllc_env.physics.sinr import gains_of
+
+_SNR_MARGIN_DB, _TARGET_MARGIN_DB, _USERS_MARGIN = 6.0, 5.0, 4
+
+
+class Familiar(NamedTuple):
+    snr_db: tuple[float, float]
+    """The least and most of a problem's mean SNR."""
+    target_db: tuple[float, float]
+    most_users: int
+
+    @classmethod
+    def of(cls, batches: Iterable[tuple[Floats, Floats]]) -> "Familiar":
+        """From linear SNRs and targets, (N, K) each."""
+        levels, targets, users = [], [], 1
+        for snr, wanted in batches:
+            levels += _mean_db(snr).tolist()
+            targets += (10 * np.log10(wanted[snr > 0])).tolist()
+            users = max(users, int((snr > 0).sum(axis=1).max()))
+        return cls(_span(levels), _span(targets), users)
+
+    @classmethod
+    def from_source(cls, source: ProblemSource) -> "Familiar":
+        rng = np.random.default_rng(0)
+        batches = [source.draw(rng, 8) for _ in range(40)]
+        gains = [gains_of(b.channels).reshape(len(b), -1, b.sinr_targets.shape[1]) for b in batches]
+        return cls.of(
+            (b.power * g.mean(axis=1), b.sinr_targets) for b, g in zip(batches, gains, strict=True)
+        )
+
+    def warn_if_strange(self, snr: Floats, targets: Floats) -> None:
+        """`snr` and `targets` are linear, (N, K) each. The words do not vary, so they are said once."""
+        ranges = {
+            "SNRs": (_mean_db(snr), self.snr_db, _SNR_MARGIN_DB),
+            "SINR targets": (10 * np.log10(targets), self.target_db, _TARGET_MARGIN_DB),
+        }
+        for name, (met, (low, high), margin) in ranges.items():
+            if met.size and (met.min() < low - margin or met.max() > high + margin):
+                _warn(f"{name} far outside the {low:.0f} to {high:.0f} dB")
+        if snr.shape[1] > _USERS_MARGIN * self.most_users:
+            _warn(f"far more users than the {self.most_users}")
+
+
+def _mean_db(snr: Floats) -> Floats:
+    """Over the users who have a channel, for the problems that have any."""
+    totals, heard = snr.sum(axis=1), np.count_nonzero(snr, axis=1)
+    levels: Floats = 10 * np.log10(totals[heard > 0] / heard[heard > 0])
+    return levels
+
+
+def _span(values: list[float]) -> tuple[float, float]:
+    return round(min(values, default=0.0), 1), round(max(values, default=0.0), 1)
+
+
+def _warn(what: str) -> None:
+    warnings.warn(f"an agent meets {what} that it was trained on, and may do badly", stacklevel=1)

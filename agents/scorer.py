@@ -1,0 +1,87 @@
+"""A trained network as a function from observations to a score per user."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+from torch import Tensor, nn
+
+from agents.environments import environment
+from agents.familiar import Familiar
+from agents.features import Tensors
+from urllc_env.arrays import Bools, Floats, Observation
+
+
+class Scorer(ABC):
+    """`env` names the environment whose observations it reads."""
+
+    env: str
+    module: nn.Module
+    sizes: dict[str, int] | None = None
+    """The length of each observation, for networks that are tied to one size."""
+    infeasible: str | None = "zero"
+    """The rule for infeasible masks that it was trained under, where that is known."""
+    masked = True
+    """Where it adds users one by one, it was trained to choose only among those who fit."""
+    remembers = False
+    """Its scores depend on earlier calls, which must hold the same episodes in the same rows."""
+    weighs_users = False
+    """Over time, its scores are weights for the set decoder and not a mask."""
+    familiar: Familiar | None = None
+
+    def __call__(self, observation: Observation) -> Floats:
+        """(B, K) logits."""
+        observation = self._fitted(observation)
+        device = next(self.module.parameters()).device
+        shown = self._shown(observation)
+        tensors = {key: torch.as_tensor(value, device=device) for key, value in shown.items()}
+        with torch.inference_mode():
+            return self._logits(tensors).cpu().numpy().astype(np.float64)
+
+    @property
+    def is_told(self) -> bool:
+        """Whether it reads the traffic's statistics."""
+        return "arrival_chance" in (self.sizes or ()) or "statistics" in getattr(
+            self.module, "inputs", ()
+        )
+
+    def restart(self, starts: Bools) -> None:  # noqa: B027
+        """Hear which of the next call's rows (B,) begin an episode."""
+
+    def arrays(self) -> list[NDArray[Any]]:
+        """All numbers that the scores depend on."""
+        return [tensor.cpu().numpy() for tensor in self.module.state_dict().values()]
+
+    def warn_if_strange(self, snr: Floats, targets: Floats) -> None:
+        if self.familiar is not None:
+            self.familiar.warn_if_strange(snr, targets)
+
+    def _fitted(self, observation: Observation) -> Observation:
+        """Only what a network of fixed size reads. Known channels have an error of 0."""
+        if self.sizes is None:
+            return observation
+        count = len(observation["sinr_targets"])
+        no_error = np.zeros((count, self.sizes.get("csi_error", 0)), np.float32)
+        fitted = {key: observation.get(key, no_error) for key in self.sizes}
+        given = {key: value.shape[1] for key, value in fitted.items()}
+        if self.sizes == given:
+            return fitted
+        users, channels = self.sizes["sinr_targets"], self.sizes["channels"]
+        blocks = self.sizes.get("block", 1)
+        size = f"{users} users and {channels // (2 * users * blocks)} antennas"
+        size += f" in {blocks} blocks" * ("block" in self.sizes)
+        if (users, channels) == (given["sinr_targets"], given["channels"]):
+            size += f" with another {environment(self.env).depth_option}"
+        raise ValueError(f"this agent only takes the size that it was trained on, {size}")
+
+    def _shown(self, observation: Observation) -> Observation:
+        return observation
+
+    @abstractmethod
+    def _logits(self, observation: Tensors) -> Tensor: ...
+
+    def describe(self) -> dict[str, Any]:
+        """What `build_scorer` needs, as JSON values."""
+        raise ValueError("an agent from a Stable-Baselines3 .zip stays in that format")

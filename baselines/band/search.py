@@ -1,0 +1,168 @@
+"""`band-search`: `lookahead`, then one block at a time is filled anew, until the time is up.
+
+A block takes the heaviest set among its members and the users left out. Those left out gain
+weight, so they push their way in, and whoever they push out gets its chance in the other blocks.
+"""
+
+from functools import cache
+from time import perf_counter
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from baselines.band.decoder import CANDIDATES_PER_ANTENNA, costs_of, heaviest_among
+from baselines.band.lookahead import Lookahead
+from urllc_env.arrays import Complexes, Floats, Ints, as_positive, require_count
+from urllc_env.compiler import compiled
+from urllc_env.feasibility.bands import serve_band
+from urllc_env.feasibility.uplink import FULL_LOAD
+from urllc_env.physics.band import UNSERVED, BandProblem, BandSchedule, block_masks
+
+# Compiled code cannot be interrupted.
+_MOST_STEPS_AT_ONCE = 256
+
+
+class Tuning(NamedTuple):
+    """`benchmarks/tune_band.py` found the defaults."""
+
+    rise: float = 0.2
+    """The weight that a user gains by staying out for one step per block."""
+    decay: float = 0.2
+    """The share of such gains that is lost in that time."""
+    noise: float = 0.1
+    """Each step raises each weight by up to this share."""
+
+
+class Refill:
+    """A search that goes on from `block_of` (K,), with a base weight (B, K) for each pair."""
+
+    def __init__(
+        self,
+        band: BandProblem,
+        costs: Floats,
+        block_of: Ints,
+        base: Floats,
+        tuning: Tuning,
+        seed: int = 0,
+    ) -> None:
+        self.best = block_of.copy()
+        self._band, self._costs, self._base, self._tuning = band, costs, base, tuning
+        self.block_of, self._gains = block_of.copy(), np.zeros(band.num_users)
+        self._random, self._steps = np.full(1, seed, np.uint64), 0
+        self.most = int(np.any(costs <= FULL_LOAD, axis=0).sum())
+        """No schedule serves more."""
+
+    @classmethod
+    def after_lookahead(cls, band: BandProblem, tuning: Tuning, seed: int = 0) -> "Refill":
+        costs = costs_of(band)
+        loads = np.minimum(costs, 1)
+        base = (1 + 0.1 * loads.min(axis=0)) * (1 - 0.05 * loads)
+        return cls(band, costs, Lookahead().blocks(band, costs), base, tuning, seed)
+
+    @property
+    def count(self) -> int:
+        return int(np.count_nonzero(self.best != UNSERVED))
+
+    def advance(self, steps: int) -> None:
+        band = self._band
+        _refill(
+            band.channels, band.sinr_targets, band.power, self._costs, self._base, self._gains,
+            self.block_of, self.best, self._random, self._steps, steps, self.most, *self._tuning,
+        )  # fmt: skip
+        self._steps += steps
+
+    def run_until(self, deadline: float, most_steps: float = np.inf) -> None:
+        steps, last = 2, self._steps + most_steps
+        while self.count < self.most and self._steps < last and (now := perf_counter()) < deadline:
+            self.advance(steps)
+            after = perf_counter()
+            affordable = 0.8 * steps * (deadline - after) / (after - now)
+            steps = int(max(1, min(affordable, 8 * steps, _MOST_STEPS_AT_ONCE, last - self._steps)))
+
+    def schedule(self) -> BandSchedule:
+        return serve_band(self._band, block_masks(self.best, self._band.num_blocks))
+
+
+class BandSearch:
+    """Stops after `time_limit` seconds, so its result depends on the machine."""
+
+    def __init__(self, time_limit: float = 0.01, seed: int = 0, **tuning: float) -> None:
+        self.time_limit = float(as_positive("time_limit", time_limit))
+        require_count("seed", seed, least=0)
+        self.seed, self.tuning = (
+            seed,
+            Tuning(**{k: float(as_positive(k, v)) for k, v in tuning.items()}),
+        )
+        load_kernels()
+
+    def __call__(self, band: BandProblem) -> BandSchedule:
+        require_known_channels(band, "band-search")
+        started = perf_counter()
+        search = Refill.after_lookahead(band, self.tuning, self.seed)
+        # Verifying the answer takes about a fifth of what finding the first one did.
+        search.run_until(started + self.time_limit - (perf_counter() - started) / 5)
+        return search.schedule()
+
+
+def require_known_channels(band: BandProblem, method: str) -> None:
+    if band.error_variance is not None:
+        raise ValueError(f"{method} needs known channels on a band; use lookahead or blockwise")
+
+
+@cache
+def load_kernels() -> None:
+    """Compiling, or reading the cache, must not eat the first band's time."""
+    search = Refill.after_lookahead(BandProblem(np.ones((1, 2, 1)), 2, 10), Tuning())
+    search.advance(1)
+    search.schedule()
+
+
+@compiled
+def _uniform(random: NDArray[np.uint64]) -> float:
+    """A linear congruence is random enough to break ties, and costs next to nothing."""
+    random[0] = random[0] * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
+    return float(random[0] >> np.uint64(11)) / 2.0**53
+
+
+@compiled
+def _refill(
+    channels: Complexes, targets: Floats, budget: float, costs: Floats, base: Floats, gains: Floats,
+    block_of: Ints, best: Ints, random: NDArray[np.uint64], first: int, steps: int, most: int,
+    rise: float, decay: float, noise: float,
+) -> None:  # fmt: skip
+    num_blocks, num_users, num_antennas = channels.shape
+    users, weights = np.empty(num_users, np.int64), np.empty(num_users)
+    record = int(np.count_nonzero(best != UNSERVED))
+    for step in range(first, first + steps):
+        if record >= most:
+            break
+        # Every second round goes in order, so that no block is left alone for long.
+        block = (
+            step % num_blocks if step // num_blocks % 2 == 0 else int(_uniform(random) * num_blocks)
+        )
+        size, members = 0, 0
+        for user in range(num_users):
+            if costs[block, user] <= FULL_LOAD and block_of[user] in (block, UNSERVED):
+                weights[user] = (base[block, user] + gains[user]) * (1 + noise * _uniform(random))
+                users[size], size = user, size + 1
+                if block_of[user] == block:
+                    users[size - 1], users[members] = users[members], user
+                    members += 1
+        room = members + CANDIDATES_PER_ANTENNA * num_antennas // 2
+        for position in range(members, room if size > room else 0):
+            other = position + int(_uniform(random) * (size - position))
+            users[position], users[other] = users[other], users[position]
+        if size > members:
+            offered = users[: min(size, room)]
+            chosen = heaviest_among(channels[block], targets, budget, offered, weights, members)
+            for position, user in enumerate(offered):
+                block_of[user] = block if chosen[position] else UNSERVED
+        count = 0
+        for user in range(num_users):
+            count += block_of[user] != UNSERVED
+            gains[user] += (rise * (block_of[user] == UNSERVED) - decay * gains[user]) / num_blocks
+        if count > record:
+            record = count
+            for user in range(num_users):
+                best[user] = block_of[user]

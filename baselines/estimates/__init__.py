@@ -1,0 +1,1 @@
+"""Scheduling when the channels are only estimated. Nothing here is optimal or proven."""

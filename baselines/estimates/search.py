@@ -1,0 +1,61 @@
+"""`robust`: search among the cheapest sets of each size, under the check with margins."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from baselines import beam
+from baselines.decoder import WEIGHT_POWER, heaviest_set
+from baselines.heuristics import problem_geometry
+from urllc_env.arrays import Bools, Floats, require_count
+from urllc_env.feasibility.checkers import serve
+from urllc_env.feasibility.margins import hopeful_view
+from urllc_env.feasibility.uplink import geometry_of
+from urllc_env.physics.problem import Problem
+from urllc_env.physics.schedule import Schedule
+
+_SETS_PER_TRY = 4
+
+
+class Robust:
+    """The largest set that keeps its promise, among the `tries` cheapest of each size."""
+
+    def __init__(self, tries: int = 6) -> None:
+        require_count("tries", tries)
+        self.tries = tries
+
+    def __call__(self, problem: Problem) -> Schedule:
+        if problem.error_variance is None:
+            return on_known_channels(problem)
+        return heaviest_verified(problem, np.ones(problem.num_users), self.tries)
+
+
+def on_known_channels(problem: Problem) -> Schedule:
+    """What every method for estimates comes to when there is no error."""
+    return serve(problem, heaviest_set(problem_geometry(problem), np.ones(problem.num_users)))
+
+
+def heaviest_verified(problem: Problem, weights: Floats, tries: int = 3) -> Schedule:
+    """The first candidate that passes, in order of total `weights` (K,). Users of 0 stay out."""
+    masks = [mask for size in candidates(problem, weights, tries) for mask in size]
+    for mask in sorted(masks, key=lambda mask: -float(weights @ mask)):
+        if (schedule := serve(problem, mask)).count:
+            return schedule
+    return serve(problem, np.zeros(problem.num_users, np.bool_))
+
+
+def candidates(problem: Problem, weights: Floats, tries: int) -> Iterator[Bools]:
+    """For each size from 1, up to `tries` masks (N, K) that need little power for their weight."""
+    users = np.arange(problem.num_users)
+    lone = np.flatnonzero((weights > 0) & (problem.snr >= problem.sinr_targets))
+    # A lone user is judged quickly, and its error level can matter more than its gain.
+    merits = weights * (problem.snr / problem.sinr_targets) ** 1e-6
+    yield lone[np.argsort(-merits[lone], kind="stable"), None] == users
+
+    view = hopeful_view(problem.batch())
+    geometry = geometry_of(view.channels[0], view.sinr_targets[0], view.power)
+    with np.errstate(divide="ignore"):
+        bonuses = WEIGHT_POWER * np.log(weights)
+    level = beam.next_level(geometry, beam.root(), bonuses, _SETS_PER_TRY * tries)
+    while len((level := beam.next_level(geometry, level, bonuses, _SETS_PER_TRY * tries)).ranks):
+        yield (level.users[np.argsort(level.ranks)[:tries], :, None] == users).any(axis=1)
