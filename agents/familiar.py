@@ -39,7 +39,7 @@ class Familiar(NamedTuple):
         )
 
     def warn_if_strange(self, snr: Floats, targets: Floats) -> None:
-        """`snr` and `targets` are linear, (N, K) each. The words do not vary, so they are said once."""
+        """`snr` and `targets` are linear, (N, K) each. Fixed words are said only once."""
         ranges = {
             "SNRs": (_mean_db(snr), self.snr_db, _SNR_MARGIN_DB),
             "SINR targets": (10 * np.log10(targets), self.target_db, _TARGET_MARGIN_DB),

@@ -37,14 +37,14 @@ class Input(NamedTuple):
 
     key: str
     """The observation that has it."""
-    count: int
+    size: int
 
 
 INPUTS = {"estimates": Input("csi_error", 3), "statistics": Input("arrival_chance", 11)}
 
 
 def feature_count(features: Features, inputs: Collection[str]) -> int:
-    return _BASIC_FEATURES + features.extra_count + sum(INPUTS[name].count for name in inputs)
+    return _BASIC_FEATURES + features.extra_count + sum(INPUTS[name].size for name in inputs)
 
 
 def read_users(features: Features, observation: Tensors, inputs: Collection[str] = ()) -> Users:

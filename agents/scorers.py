@@ -74,8 +74,8 @@ def scorer_of(policy: Any) -> Scorer:
 def build_scorer(description: dict[str, Any]) -> Scorer:
     """An untrained scorer from `Scorer.describe`."""
     if description["architecture"] == "equivariant":
-        size = (description[key] for key in ("env", "width", "rounds"))
-        return EquivariantScorer(UserNetwork(*size, description.get("inputs", ())))
+        env, width, rounds = (description[key] for key in ("env", "width", "rounds"))
+        return EquivariantScorer(UserNetwork(env, width, rounds, description.get("inputs", ())))
     if description["architecture"] == "pairs":
         return BandScorer(BandNetwork(description["width"], description["rounds"]))
     sizes = dict(description["inputs"])

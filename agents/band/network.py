@@ -34,7 +34,7 @@ class Pairs(NamedTuple):
 
 def read_pairs(channels: Complexes, targets: Floats, costs: Floats) -> Pairs:
     """From `channels` (N, B, K, Nt), `targets` (N, B or 1, K) and `costs_of` (N, B, K)."""
-    _, num_blocks, num_users, num_antennas = channels.shape
+    _, num_blocks, _, num_antennas = channels.shape
     levels = np.log(costs.clip(1e-3, 3))
     fraction = targets / (1 + targets)
     features = np.empty((*costs.shape, _FEATURES), np.float32)
@@ -69,9 +69,8 @@ class BandNetwork(nn.Module):
     def forward(self, pairs: Pairs) -> list[Tensor]:
         """Each round's log chances (N, B + 1, K). The last row of a band is "not served"."""
         device = self.weights["embed"].device
-        features, kernels = (
-            torch.as_tensor(array, device=device) for array in (pairs.features, _kernels(pairs.channels))
-        )  # fmt: skip
+        features = torch.as_tensor(pairs.features, device=device)
+        kernels = torch.as_tensor(_kernels(pairs.channels), device=device)
         antennas = pairs.channels.shape[-1]
         return _guesses(torch, dict(self.weights), self.rounds, features, kernels.matmul, antennas)
 

@@ -42,7 +42,7 @@ def traffic_env(config: TrainConfig, source: ProblemSource, options: dict[str, A
     options = {"reward": _MissesAvoided(config.fairness)} | options
     if getattr(source, "has_error", False) or options.get("pilot_period", 1) != 1:
         raise ValueError(
-            "training on traffic needs known channels; the trained agent then also runs on estimates"
+            "training on traffic needs known channels; the agent then also runs on estimates"
         )
     if config.algo == "playout":
         if source.num_users > MOST_USERS or options.get("draw_errors"):
@@ -102,13 +102,13 @@ class Playground(VecEnvWrapper):
         is_mixed = isinstance(source, TrafficCurriculum | BandCurriculum)
         super().__init__(_batched(config, None if is_mixed else source, options))
         self.source, self.is_mixed = source, is_mixed
-        self._options = {"checker": config.checker, "solver": config.solver, **options}
+        self._settings: dict[str, Any] = {"checker": config.checker, "solver": config.solver, **options}
 
     def traffic_simulator(self, rng: np.random.Generator, count: int) -> TrafficSimulator:
         if not isinstance(self.source, TrafficCurriculum):
-            return TrafficSimulator(count, self.source, **self._options)
+            return TrafficSimulator(count, self.source, **self._settings)
         scenario, traffic = self.source.setting(rng)
-        return TrafficSimulator(count, scenario, **vars(traffic), **self._options)
+        return TrafficSimulator(count, scenario, **vars(traffic), **self._settings)
 
     def reset(self) -> VecEnvObs:
         return self.venv.reset()

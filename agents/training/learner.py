@@ -50,10 +50,13 @@ def build_learner(
         policy = MaskableEquivariantPolicy if masked else EquivariantPolicy
         options["policy_kwargs"] = {"features_extractor_kwargs": size | {"inputs": inputs}}
     if config.algo == "imitate":
-        policy, options["policy_kwargs"] = "MultiInputPolicy", {
-            "features_extractor_class": PairExtractor, "features_extractor_kwargs": size, "net_arch": [],
+        policy = "MultiInputPolicy"
+        options["policy_kwargs"] = {
+            "features_extractor_class": PairExtractor,
+            "features_extractor_kwargs": size,
+            "net_arch": [],
             "ortho_init": False,
-        }  # fmt: skip
+        }
     samples = config.rollout * env.num_envs
     if config.algo == "ppo":
         options |= {"batch_size": min(config.batch_size, samples), "n_epochs": config.epochs}

@@ -105,10 +105,9 @@ def as_bits(packets: Bools) -> Ints:
 @compiled
 def _scratch_for(outlook: Outlook) -> _Scratch:
     size, num_antennas = outlook.channels.shape[2:]
-    return _Scratch(
-        uplink.empty_geometry(size, num_antennas), uplink.workspace_for(size), np.empty(size),
-        np.empty(size, np.int64), np.arange(size), np.empty(size, np.int64), np.empty(size, np.int64),
-    )  # fmt: skip
+    geometry, work = uplink.empty_geometry(size, num_antennas), uplink.workspace_for(size)
+    users, in_order, order, path = np.arange(4 * size).reshape(4, size) % size
+    return _Scratch(geometry, work, np.empty(size), users, in_order, order, path)
 
 
 @compiled
