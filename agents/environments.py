@@ -58,6 +58,8 @@ class Environment:
     masks_actions: bool
     grows_sets: bool = False
     """The served set is complete only when an episode ends."""
+    takes_pools: bool = True
+    """Its episodes need only single drops."""
     later_ids: tuple[str, ...] = ()
 
     @property
@@ -137,6 +139,7 @@ _TABLE = (
         discount=0.9,
         gae_lambda=0.7,
         masks_actions=True,
+        takes_pools=False,
         later_ids=(TOLD_TRAFFIC_ID,),
         curricula=("curriculum-traffic",),
     ),

@@ -2,6 +2,7 @@
 
 import numpy as np
 from hypothesis import strategies as st
+from scipy.special import ndtr
 
 from urllc_env import Problem, held_out_problems, make_scenario
 
@@ -43,3 +44,8 @@ def assert_serves(problem, mask, beamformers):
     assert np.all(sinr[mask] >= problem.sinr_targets[mask] * (1 - 1e-6))
     assert np.sum(np.abs(beamformers) ** 2) <= problem.power * (1 + 1e-6)
     assert not beamformers[:, ~mask].any()
+
+
+def decoding_error(sinr, bits=256, blocklength=128, dispersion="awgn"):
+    spread = 1 - (1 + sinr) ** -2 if dispersion == "awgn" else 2 * sinr / (1 + sinr)
+    return ndtr((bits * np.log(2) / blocklength - np.log1p(sinr)) * np.sqrt(blocklength / spread))

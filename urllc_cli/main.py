@@ -10,6 +10,7 @@ from typing import Any
 import urllc_env
 from urllc_cli.commands.capacity import Capacity
 from urllc_cli.commands.check import Check
+from urllc_cli.commands.draw import Draw
 from urllc_cli.commands.evaluate import Evaluate
 from urllc_cli.commands.inspect import Inspect
 from urllc_cli.commands.reproduce import Reproduce
@@ -24,7 +25,7 @@ from urllc_env.names import require_known
 
 COMMANDS: dict[str, Any] = {
     command.__name__.lower(): command
-    for command in (Solve, Check, Inspect, Evaluate, Train, Sweep, Capacity, Reproduce)
+    for command in (Solve, Check, Inspect, Draw, Evaluate, Train, Sweep, Capacity, Reproduce)
 }
 EXAMPLES = {
     "solve": [
@@ -33,6 +34,7 @@ EXAMPLES = {
     ],
     "check": ["urllc check channels.npy --users 0,2,5"],
     "inspect": ["urllc inspect channels.mat"],
+    "draw": ["urllc draw --scenario factory --instances 4 --out hall.npz"],
     "evaluate": [
         "urllc evaluate --scenario dense --methods agent,greedy --out table.tex",
         "urllc evaluate --env traffic --methods max-weight,edf --episodes 50",

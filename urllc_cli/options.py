@@ -50,7 +50,7 @@ class Knowledge:
     speed: float | None = None
     """The users' speed in m/s. With --env traffic it also stands in for --correlation."""
     carrier: float | None = None
-    """In Hz, with --speed. (default: 3.5e9)"""
+    """In Hz, with --speed or in a hall. (default: 3.5e9)"""
 
 
 @dataclass(frozen=True)
@@ -109,6 +109,9 @@ class Cell:
     """Draw each user's packet size from these."""
     error_prob_choices: Values = None
     """Draw each user's error probability from these."""
+    hall: str | None = None
+    """A 3GPP factory hall in place of the cell: SL, DL, SH or DH, for sparse or dense clutter and
+    a low or high base station. factory has DH."""
 
 
 if TYPE_CHECKING:

@@ -5,7 +5,7 @@ import os
 import platform
 import uuid
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from importlib import metadata
 from pathlib import Path
 from typing import IO, Any
@@ -73,4 +73,6 @@ def read_document(path: Path, kind: str, newest: int) -> dict[str, Any]:
 def software_versions() -> dict[str, str]:
     """The versions that results depend on, found without importing the packages."""
     versions = {name: metadata.version(name) for name in _RECORDED_PACKAGES}
+    with suppress(metadata.PackageNotFoundError):
+        versions["sionna"] = metadata.version("sionna-no-rt")
     return {"python": platform.python_version(), **versions}

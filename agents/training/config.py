@@ -100,6 +100,8 @@ class TrainConfig:
     """Methods drawn as reference lines in TensorBoard, comma-separated."""
     solver: str | None = None
     """With the sca check: compiled or cvxpy solves the convex steps. (default: compiled)"""
+    pool: int | None = None
+    """In a factory hall: how many drops are drawn once, and then trained on. (default: 500)"""
 
     def completed(
         self, num_users: int, *, has_reward: bool = False, has_error: bool = False
@@ -154,6 +156,7 @@ class TrainConfig:
         require_known("policy", self.policy, _IDLE_BY_POLICY)
         Check(self.checker, self.solver)
         require_count("seed", self.seed, least=0)
+        require_count("pool", 1 if self.pool is None else self.pool)
         require_count("width", self.width, least=4)
         require_count("batch_size", self.batch_size, least=2)
         for name in (

@@ -102,7 +102,11 @@ class Playground(VecEnvWrapper):
         is_mixed = isinstance(source, TrafficCurriculum | BandCurriculum)
         super().__init__(_batched(config, None if is_mixed else source, options))
         self.source, self.is_mixed = source, is_mixed
-        self._settings: dict[str, Any] = {"checker": config.checker, "solver": config.solver, **options}
+        self._settings: dict[str, Any] = {
+            "checker": config.checker,
+            "solver": config.solver,
+            **options,
+        }
 
     def traffic_simulator(self, rng: np.random.Generator, count: int) -> TrafficSimulator:
         if not isinstance(self.source, TrafficCurriculum):

@@ -27,12 +27,15 @@ from agents.training.board import Board
 from agents.training.config import TrainConfig
 from agents.training.envs import EnvBuilder
 from agents.training.learner import build_learner, restore_learner
+from agents.training.pool import DEFAULT_SIZE, Pool
 from agents.training.resuming import require_same_scenario, resumed_setting
 from agents.training.run_folder import RunFolder
 from agents.training.setting import Setting
 from agents.training.supervisor import Supervisor
 from agents.training.validation import Validation
 from urllc_env.instances.factory import default_scenario
+from urllc_env.instances.scenario import Scenario
+from urllc_env.instances.streams import ProblemSource, stored_channels
 
 _MOST_LOG_POINTS = 500
 
@@ -113,6 +116,8 @@ def _run(
         asked.warn_of_idle_settings(config.algo)
     else:
         require_same_scenario(path, record["scenario"], described)
+    pool = _pool_for(source, config)
+    source = source if pool is None else pool.scenario()
     standing = folder.standing()
     standing.best_score = folder.standing("best").best_score
     # A resumed run must not meet the same problems again.
@@ -133,6 +138,8 @@ def _run(
         folder.write(config, setting, described, list(commands))
         if plan_only:
             return
+        if pool is not None:
+            pool.fill(folder.path, config.pool or DEFAULT_SIZE, config.seed, progress)
         stack.callback(torch.set_num_threads, torch.get_num_threads())
         torch.set_num_threads(config.threads)
         if standing.references is None:
@@ -159,6 +166,24 @@ def _run(
             supervisor.save("latest")
             raise KeyboardInterrupt(f"saved; go on with: urllc train --resume {path}")
         supervisor.validate()
+
+
+def _pool_for(source: ProblemSource, config: TrainConfig) -> Pool | None:
+    if getattr(stored_channels(source), "stream", None) == "test":
+        warnings.warn(
+            "these channels are their scenario's test problems, so judge this agent on the file's "
+            "test split only; urllc draw --stream train gives others",
+            stacklevel=2,
+        )
+    if not isinstance(source, Scenario) or source.hall is None:
+        if config.pool is not None:
+            raise ValueError("pool only applies to a factory hall, which is slow to draw")
+        return None
+    if not environment(config.env).takes_pools:
+        raise ValueError(
+            f"env {config.env!r} cannot train in a hall, whose episodes are too slow to draw"
+        )
+    return Pool(source)
 
 
 def _inputs_so_far(config: TrainConfig, folder: RunFolder, steps: int) -> list[str] | None:

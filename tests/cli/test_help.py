@@ -54,7 +54,7 @@ def test_the_defaults_in_the_help_are_the_librarys():
 
 
 def test_training_defaults_are_shown_for_each_environment(help_of):
-    assert "(default: ppo; traffic: playout)" in " ".join(help_of("train").split())
+    assert "(default: ppo; traffic: playout; band: imitate)" in " ".join(help_of("train").split())
 
 
 @pytest.mark.parametrize(

@@ -12,13 +12,16 @@ from support import problems_of
 from agents import make_vec_env
 from urllc_env import Problem
 
-MASK, SEQUENTIAL, TRAFFIC = ENV_IDS = ["URLLC-Mask-v0", "URLLC-Sequential-v0", "URLLC-Traffic-v0"]
+MASK, SEQUENTIAL, TRAFFIC, BAND = ENV_IDS = [
+    f"URLLC-{kind}-v0" for kind in ("Mask", "Sequential", "Traffic", "Band")
+]
 SEEDS = [11, 3, 3, 2**40, 0]
 SOME = np.array([False, True, False, True, False])
 
 
 def options_of(env_id, **options):
-    return {"checker": "duality"} | ({"episode_length": 5} if env_id == TRAFFIC else {}) | options
+    own = {TRAFFIC: {"episode_length": 5}, BAND: {"scenario": "hotspot", "num_blocks": 3}}
+    return {"checker": "duality"} | own.get(env_id, {}) | options
 
 
 def both(env_id, mode=AutoresetMode.NEXT_STEP, **options):

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from sb3_contrib import MaskablePPO
 from stable_baselines3 import PPO
-from support import assert_serves, problems_of, random_problem, seeds
+from support import TINY_RUN, assert_serves, problems_of, random_problem, seeds
 
 import agents
 import baselines
@@ -103,3 +103,20 @@ def test_an_agent_of_the_wrong_kind_is_named():
         agents.load_traffic(SHIPPED / "agent")
     with pytest.raises(ValueError, match="only a mask agent"):
         agents.load(SHIPPED / "agent", raw=True)
+
+
+@pytest.mark.parametrize("snr_db", [5, 22, 33, 50])
+def test_the_raw_agent_holds_at_real_snrs(shipped, snr_db):
+    problems = problems_of("dense", 60, snr_db=snr_db)
+    raw = sum(schedule.count for schedule in shipped["agent-raw"].batch(problems))
+    assert raw > 0.85 * sum(baselines.make("beam")(problem).count for problem in problems)
+
+
+def test_an_agent_warns_far_outside_what_it_was_trained_on(urllc, recwarn):
+    agent = agents.load(agents.train("run", agents.TrainConfig(**TINY_RUN)))
+    agent.batch(problems_of("dense", 50, snr_db=12))
+    assert not recwarn
+    with pytest.warns(UserWarning, match="SNRs far outside"):
+        agent.batch(problems_of("hotspot", 1, snr_db=35))
+    with pytest.warns(UserWarning, match="SINR targets far outside"):
+        agent.batch(problems_of("hotspot", 1, bits=32))

@@ -2,10 +2,8 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from agents.training.algorithms.playout_gradient import as_bits
-from agents.training.algorithms.playouts import LEFT_OVER, playout_misses
+from agents.training.algorithms.playouts import Outlook, as_bits, playout_misses
 from baselines.over_time import heaviest_sets
-from urllc_env.feasibility.growth import maximal_sets
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -26,12 +24,13 @@ def test_a_playout_misses_what_max_weight_misses_in_the_environment(seed):
         missed += info["missed"].sum()
     left = env.traffic_state().backlog.sum() - info["arrived"].sum()
 
-    targets = first.problems.sinr_targets.repeat(10, axis=0)
-    sets = maximal_sets(channels[0], targets, first.problems.power, np.ones((10, 8), bool))
+    now = first.problems
+    slots = np.concatenate([now.channels[:, None], channels], axis=1)
+    outlook = Outlook(slots, now.sinr_targets, now.power, 3, np.zeros((1, 256), np.int64))
     joining = as_bits(arrivals[..., None] & (first.deadlines[:, None] - 1 == np.arange(4)))
-    serve_nobody = np.arange(256)[None] == 0
+    serve_nobody_twice = np.zeros((1, 2), np.int64)  # the second time, from memory
     played = playout_misses(
-        serve_nobody, as_bits(first.queue), sets[None], link_weights, 1.5, joining[None],
-        np.ones((1, 8)),
+        outlook, np.arange(1), serve_nobody_twice, as_bits(first.queue), link_weights, 1.5,
+        joining[None], np.ones((1, 8)), 0.2,
     )  # fmt: skip
-    assert played[0, 0] == pytest.approx(missed + LEFT_OVER * left)
+    assert played[0] == pytest.approx(missed + 0.2 * left)

@@ -159,7 +159,7 @@ def test_training_on_a_file_keeps_off_its_test_samples(urllc, channels, tmp_path
         ("--seeds 1,x", "seed must be"),
         ("--fairness 2", "need env 'traffic'"),
         ("--arrival-rate 0.2", "needs env 'traffic'"),
-        ("--env traffic --scenario ultra-dense", "lists all servable sets"),
+        ("--env traffic --algo ppo --scenario ultra-dense", "lists all servable sets"),
     ],
 )
 def test_bad_settings_leave_no_folder(urllc, tmp_path, flags, cause):

@@ -10,7 +10,7 @@ import tyro
 from urllc_cli.notices import warn
 from urllc_cli.options import Link, Reading, given
 from urllc_env import Problem, Scenario, held_out_problems, make_scenario
-from urllc_env.instances.streams import distinct_problems
+from urllc_env.instances.streams import distinct_problems, stored_channels
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,7 +30,9 @@ class OnChannelFile:
         samples = distinct_problems(scenario)
         if samples is None:
             raise ValueError(f"the scenario has {scenario.num_users} users, but the file has more")
-        if scenario.bits_choices or scenario.error_prob_choices:
+        stored = stored_channels(scenario)
+        has_packets = stored is not None and "picks" in stored.per_user
+        if (scenario.bits_choices or scenario.error_prob_choices) and not has_packets:
             raise ValueError("this scenario draws packets at random; give --bits and --error-prob")
         return scenario, _after_warnings(held, held_out_problems(scenario, samples))
 

@@ -19,6 +19,9 @@ from urllc_cli.methods.settings import MethodOptions, require_taken
 from urllc_cli.options import World
 from urllc_cli.values import given
 from urllc_env import make_scenario
+from urllc_env.files import load_qos
+from urllc_env.files.drawn import read_drawn
+from urllc_env.instances.knowledge import ERROR_FIELDS
 
 _ENV_HELP = " ".join(f"{name}: {env.summary}." for name, env in ENVIRONMENTS.items())
 _DEFAULT_METHODS = {env.default_methods: name for name, env in reversed(ENVIRONMENTS.items())}
@@ -86,8 +89,12 @@ class Comparison:
 
     @staticmethod
     def _has_error(options: dict[str, Any]) -> bool:
-        """A channel file is left unread, since it has no say in this."""
-        if options.keys() & {"csi_error_db", "error_variance", "pilot_snr_db", "estimate_age"}:
+        """Of a channel file, only the record of `urllc draw` has a say in this."""
+        drawn = read_drawn(options.get("channels"))
+        if ERROR_FIELDS & {*options, *(drawn.scenario if drawn else ())}:
             return True
-        named = {name: options[name] for name in ("scenario",) if name in options}
-        return "pilot_period" in options or make_scenario(**named).has_error
+        if "qos" in options and ERROR_FIELDS & load_qos(options["qos"]).keys():
+            return True
+        return (
+            "pilot_period" in options or make_scenario(options.get("scenario", "hotspot")).has_error
+        )

@@ -23,9 +23,9 @@ from urllc_env.pictures.scene import BandScene
 
 @dataclass(frozen=True)
 class BandOptions:
-    """Blocks, with --env band.
+    """Blocks.
 
-    Its default scenario is band: 32 users, 8 blocks and 4 antennas.
+    With --env band, the default scenario is band: 32 users, 8 blocks and 4 antennas.
     """
 
     num_blocks: int | None = None

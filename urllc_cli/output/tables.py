@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 from urllc_cli.experiment import Row
 from urllc_cli.output.console import printable
 from urllc_env.evaluation.statistics import Estimate
+from urllc_env.instances.knowledge import ERROR_FIELDS
 from urllc_env.names import require_known
 from urllc_env.storage import software_versions, write_text
 
@@ -24,7 +25,6 @@ _LATEX = {char: "\\" + char for char in "&%$#_{}"} | {
     "<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "±": r"$\pm$",
     "[": "{[}", "]": "{]}", "*": "{*}",
 }  # fmt: skip
-_ERROR_FIELDS = {"csi_error_db", "error_variance", "pilot_snr_db", "estimate_age"}
 _INTERVAL_PREFIXES = {
     "mean_served": "", "miss_rate": "", "worst_user_miss_rate": "worst_user_",
     "share_of_optimum": "share_", "share_of_bound": "share_", "share_of_best_found": "share_",
@@ -62,7 +62,7 @@ def as_cells(rows: Sequence[Row], against: str | None) -> Cells:
         f" over {clusters} clusters" if clusters not in (None, count) else ""
     )
     blocks = f"{scenario['num_blocks']} blocks x " if "num_blocks" in scenario else ""
-    estimated = ", estimated" if scenario.keys() & _ERROR_FIELDS else ""
+    estimated = ", estimated" if scenario.keys() & ERROR_FIELDS else ""
     title = (
         f"{scenario['name']}, {scenario['num_users']} users x {blocks}"
         f"{scenario['num_antennas']} antennas{estimated}: "
@@ -119,7 +119,7 @@ def as_csv(rows: Sequence[Row]) -> str:
 
 def _slot_cells(row: Row) -> dict[str, str]:
     key, estimated = share_key(row), {}
-    if row["scenario"].keys() & _ERROR_FIELDS:
+    if row["scenario"].keys() & ERROR_FIELDS:
         error = row["delivered_error"]
         estimated = {
             "believed": f"{row['mean_claimed'] or 0:.3f}",

@@ -15,6 +15,7 @@ from urllc_env.arrays import require_count
 from urllc_env.files.axes.fitting import fit, say_default_order, say_outermost
 from urllc_env.files.axes.layouts import LAYOUTS
 from urllc_env.files.axis_words import Roles, parse_axes
+from urllc_env.files.drawn import read_drawn
 from urllc_env.files.formats.contents import Array, in_memory
 from urllc_env.files.guesses import say, saying_guesses
 from urllc_env.files.samples import read_samples
@@ -86,6 +87,9 @@ def read_channels(
             raise ValueError("give --axes or --layout, not both")
     if limit is not None and (not isinstance(limit, Integral) or limit < 1):
         raise ValueError(f"--limit must be a whole number from 1, not {limit!r}")
+    if (drawn := read_drawn(source)) is not None:
+        var = var or "channels"
+        axes = drawn.axes if axes is None and layout is None and var == "channels" else axes
     stated = None if axes is None else parse_axes(axes)
     if block_size is not None:
         require_count("--block-size", block_size)

@@ -5,13 +5,14 @@ import math
 import os
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from urllc_env.files.axes.offers import offers
-from urllc_env.files.axis_words import Roles, outcome
+from urllc_env.files.axis_words import Roles, outcome, parse_axes
+from urllc_env.files.drawn import read_drawn
 from urllc_env.files.errors import reading
 from urllc_env.files.formats.contents import Array, Struct, leading_box
 from urllc_env.files.formats.csv_gains import read_channel_table
@@ -36,6 +37,11 @@ class Summary:
 
 def summarise(path: str | os.PathLike[str]) -> list[Summary]:
     """Describe each variable of a file, those that may be channels first."""
+    if (drawn := read_drawn(path)) is not None:
+        with open_channels(Path(path), "channels", None) as (array, _):
+            summary = _summary(array, (), parse_axes(drawn.axes))
+        origin = f", drawn from the {drawn.stream} problems of {drawn.scenario.get('name')}"
+        return [replace(summary, description=summary.description + origin)]
     pairs = list(_with_other_part(Path(path)))
     try:
         return pairs + _own_variables(Path(path))

@@ -12,11 +12,13 @@ from numpy.typing import ArrayLike
 
 from urllc_env.arrays import as_floats, require_count
 from urllc_env.files import load_qos, read_text
+from urllc_env.files.drawn import Drawn, read_drawn, read_per_user
 from urllc_env.instances.report import report_channels, report_rule_1
 from urllc_env.instances.scenario import CELL_FIELDS, SCENARIOS, Scenario
 from urllc_env.instances.splits import SPLITS
 from urllc_env.instances.stored import SPLIT_RULE, StoredChannels, read_stored
 from urllc_env.names import require_known
+from urllc_env.physics.factory_hall import NOISE_DBM, POWER_DBM
 
 FIELDS = tuple(field.name for field in fields(Scenario))
 _READING = ("var", "axes", "layout", "conjugate", "limit", "block_size")
@@ -44,7 +46,7 @@ def make_scenario(
             that `scenario` holds. Without one, the scenario holds them all.
         split_rule: 1 splits as the runs and sweeps of version 1 did, so that they can go on.
         qos: A table of packets and estimation errors, one row per user.
-        power_dbm, noise_dbm: Together, an alternative to `snr_db`.
+        power_dbm, noise_dbm: Together, an alternative to `snr_db`. In a hall, either alone.
     """
     base, values = _resolve(scenario)
     reading = {name: overrides.pop(name) for name in _READING if name in overrides}
@@ -56,6 +58,12 @@ def make_scenario(
         raise ValueError(f"split_rule must be 1 or {SPLIT_RULE}, got {split_rule!r}")
     if qos is not None:
         _add_once(overrides, load_qos(qos), "the QoS table")
+    if overrides.get("hall", values.get("hall", base.hall)) and (power_dbm, noise_dbm) != (
+        None,
+        None,
+    ):
+        power_dbm = POWER_DBM if power_dbm is None else power_dbm
+        noise_dbm = NOISE_DBM if noise_dbm is None else noise_dbm
     if (power_dbm is None) != (noise_dbm is None):
         raise ValueError("power_dbm and noise_dbm go together")
     if power_dbm is not None and noise_dbm is not None:
@@ -64,15 +72,23 @@ def make_scenario(
     values |= _one_way_to_give_the_error(_fixed_qos_wins(overrides))
     if channels is not None:
         reading["split_rule"] = split_rule or SPLIT_RULE
+        is_plain = all(reading.get(name) is None for name in ("var", "axes", "layout"))
+        if (drawn := read_drawn(channels)) is not None and base is SCENARIOS["hotspot"]:
+            values = _link_of(drawn, values) | values
         values = _with_stored(channels, split, base, values, overrides, reading)
+        if drawn is not None and is_plain:
+            values["channel_model"] = _with_record(channels, drawn, values)
     elif idle := [name for name, v in reading.items() if v is not None and v is not False]:
         raise ValueError(f"{', '.join(idle)} only applies with channels")
     elif isinstance(held := values.get("channel_model", base.channel_model), StoredChannels):
         num_users = values.get("num_users", base.num_users)
         values["channel_model"] = _split_again(held, split, split_rule, num_users)
-    if values.get("channel_model", base.channel_model) is not None:
+    has_hall = values.get("hall", base.hall) is not None
+    if has_hall or values.get("channel_model", base.channel_model) is not None:
         for name in set(CELL_FIELDS) & set(overrides):
-            raise ValueError(f"{name} has no effect on your own channels")
+            raise ValueError(
+                f"{name} has no effect on {'a hall' if has_hall else 'your own channels'}"
+            )
     made = replace(base, **values)
     if channels is not None:
         report_channels(made, values["channel_model"])
@@ -176,3 +192,36 @@ def _with_stored(
             )
     name = overrides.get("name", Path(stored.origin or "array").name)
     return values | sizes | {"name": name, "channel_model": stored}
+
+
+def _link_of(drawn: Drawn, given: dict[str, Any]) -> dict[str, Any]:
+    """The budget, packets and error that a file was drawn with, where `given` leaves room."""
+    of_the_channels = (
+        *CELL_FIELDS,
+        "name",
+        "hall",
+        "channel_model",
+        "num_users",
+        "num_antennas",
+        "num_blocks",
+    )
+    link = {k: v for k, v in drawn.scenario.items() if k in FIELDS and k not in of_the_channels}
+    if given.get("speed", link.get("speed")) is None:
+        link.pop("carrier", None)
+    for name in ("bits", "error_prob"):
+        if given.get(f"{name}_choices"):
+            link.pop(name, None)
+    return link
+
+
+def _with_record(path: Any, drawn: Drawn, values: dict[str, Any]) -> StoredChannels:
+    stored, per_user = values["channel_model"], read_per_user(path)
+    if any(
+        list(values.get(name, ())) != drawn.scenario.get(name, [])
+        for name in ("bits_choices", "error_prob_choices")
+    ):
+        per_user.pop("picks", None)
+    if any(array.ndim != 2 or len(array) != stored.grid.total for array in per_user.values()):
+        raise ValueError(f"{path} is damaged: its arrays hold different numbers of samples")
+    made: StoredChannels = replace(stored, per_user=per_user, stream=drawn.stream)
+    return made

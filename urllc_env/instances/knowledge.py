@@ -10,6 +10,8 @@ from urllc_env.physics.channels import jakes_correlation
 from urllc_env.physics.estimation import error_variances, known_share, mean_gains
 
 PerUser = float | tuple[float, ...]
+ERROR_FIELDS = {"csi_error_db", "error_variance", "pilot_snr_db", "estimate_age"}
+"""Any one of them makes the channels estimates."""
 
 
 @dataclass(frozen=True, kw_only=True)

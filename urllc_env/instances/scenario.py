@@ -1,17 +1,18 @@
 """A scenario: the distribution that problems are drawn from."""
 
 import warnings
-from dataclasses import KW_ONLY, dataclass, fields
+from dataclasses import KW_ONLY, dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from urllc_env.arrays import Floats, as_floats, per_user, require_count
+from urllc_env.arrays import Floats, Ints, as_floats, per_user, require_count
 from urllc_env.instances.knowledge import Knowledge, PerUser
 from urllc_env.instances.stored import StoredChannels
 from urllc_env.physics.band import require_band_size
 from urllc_env.physics.channels import ChannelModel, Drop, RayleighCell, over_blocks
+from urllc_env.physics.factory_hall import NOISE_DBM, POWER_DBM, FactoryHall
 from urllc_env.physics.packets import packet_table
 from urllc_env.physics.problem import ProblemBatch, as_channels, require_schedulable
 from urllc_env.physics.rate import min_sinr
@@ -77,6 +78,8 @@ class Scenario:
     """B. With it, the scenario poses bands."""
     block_correlation: float = 0.9
     """Of the fading between neighbouring blocks."""
+    hall: str | None = None
+    """In place of the cell, a 3GPP factory hall at `carrier`: "SL", "DL", "SH" or "DH"."""
 
     def __post_init__(self) -> None:
         for field in fields(self):
@@ -125,6 +128,31 @@ class Scenario:
         """Whether the channels are only estimated."""
         return self.knowledge.has_error(self.num_users)
 
+    @property
+    def has_cell(self) -> bool:
+        """Whether the built-in Rayleigh cell draws the channels."""
+        return self.channel_model is None and self.hall is None
+
+    @property
+    def factory_hall(self) -> FactoryHall | None:
+        return self._model if isinstance(self._model, FactoryHall) else None
+
+    def without_error(self) -> "Scenario":
+        """The same draws, before estimation."""
+        if not self.has_error:
+            return self
+        names = [f.name for f in fields(Knowledge) if f.name != "carrier" or self.hall is None]
+        usual: dict[str, Any] = {name: getattr(Scenario, name) for name in names}
+        return replace(self, **usual)
+
+    def picks_of(self, problems: ProblemBatch) -> Ints | None:
+        """(N, K) which of the packet choices each user has. None if there are no choices."""
+        table = self._qos_tables[2]
+        if len(table) == 1 or problems.packets is None:
+            return None
+        picks: Ints = (problems.packets[:, None] == table).all(axis=3).argmax(axis=1)
+        return picks
+
     def draw(self, rng: np.random.Generator, count: int) -> ProblemBatch:
         return self.pose(rng, self.drop(rng, count))
 
@@ -132,19 +160,20 @@ class Scenario:
         """The channels of `count` problems, before any estimation."""
         drawn = self._model(rng, count, self.num_users, self.num_antennas)
         drop = drawn if isinstance(drawn, Drop) else Drop(drawn)
-        if self.channel_model is not None:
+        if not self.has_cell:
             return self._checked(drop, count)
         if self.num_blocks is None:
             return drop
         return over_blocks(rng, drop, self.num_blocks, self.block_correlation)
 
-    def pose(self, rng: np.random.Generator, drop: Drop) -> ProblemBatch:
+    def pose(self, rng: np.random.Generator, drop: Drop, picks: Ints | None = None) -> ProblemBatch:
         """Problems on the channels of `drop`, with this scenario's budget, packets and error."""
         count, channels, gains = len(drop.channels), drop.channels, drop.path_gains
         if len(self._qos_tables[0]) == 1:
             targets, rates, packets = (table.repeat(count, axis=0) for table in self._qos_tables)
         else:
-            picks = rng.integers(len(self._qos_tables[0]), size=(count, self.num_users))
+            if picks is None:
+                picks = rng.integers(len(self._qos_tables[0]), size=(count, self.num_users))
             users = np.arange(self.num_users)
             targets, rates, packets = (table[picks, users] for table in self._qos_tables)
         if (channels.ndim == 4) != (self.num_blocks is not None):
@@ -170,8 +199,9 @@ class Scenario:
         model = values.pop("channel_model")
         for name in ("bits", "error_prob"):
             del values[name if values[f"{name}_choices"] else f"{name}_choices"]
-        if model is not None:
+        if not self.has_cell:
             values = {name: value for name, value in values.items() if name not in CELL_FIELDS}
+        if model is not None:
             name = getattr(model, "__qualname__", type(model).__qualname__)
             values["channel_model"] = (
                 model.describe() if isinstance(model, StoredChannels) else name
@@ -180,6 +210,12 @@ class Scenario:
 
     @cached_property
     def _model(self) -> ChannelModel:
+        if self.hall is not None:
+            if self.channel_model is not None:
+                raise ValueError("give a hall or your own channels, not both")
+            return FactoryHall(
+                self.hall, float(as_floats("carrier", self.carrier)), self.num_blocks
+            )
         if self.channel_model is None:
             return RayleighCell(*(getattr(self, name) for name in _RAYLEIGH_FIELDS))
         if not callable(self.channel_model):
@@ -202,14 +238,16 @@ class Scenario:
 
     def _warn_of_idle_fields(self) -> None:
         replaced_by = (
-            {} if self.channel_model is None else dict.fromkeys(CELL_FIELDS, "your own channels")
+            {}
+            if self.has_cell
+            else dict.fromkeys(CELL_FIELDS, "your own channels" if self.hall is None else "a hall")
         )
         for name in _CHOICE_FIELDS:
             if getattr(self, name):
                 replaced_by[name.removesuffix("_choices")] = name
-        if self.channel_model is None and (self.num_blocks or 1) == 1:
+        if self.has_cell and (self.num_blocks or 1) == 1:
             replaced_by["block_correlation"] = "a single block"
-        if self.speed is None:
+        if self.speed is None and self.hall is None:
             replaced_by["carrier"] = "users without a speed"
         for name, rival in replaced_by.items():
             if getattr(self, name) != getattr(Scenario, name):
@@ -250,5 +288,9 @@ SCENARIOS = {
         Scenario("ultra-dense", num_users=32, num_antennas=8),
         Scenario("band", num_users=32, cell_radius=50.0, num_blocks=8),
         Scenario("wide", num_users=64, cell_radius=50.0, num_blocks=16),
+        Scenario(
+            "factory", num_users=64, num_antennas=8, snr_db=POWER_DBM - NOISE_DBM, num_blocks=16,
+            hall="DH", carrier=4e9,
+        ),
     )
 }  # fmt: skip

@@ -2,19 +2,20 @@
 
 import hashlib
 import warnings
-from collections.abc import Callable
-from dataclasses import KW_ONLY, dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from urllc_env.arrays import Complexes, Ints
 from urllc_env.instances.splits import SPLITS, SampleGrid
 from urllc_env.names import require_known
+from urllc_env.physics.channels import Drop
 
 SPLIT_RULE = 2
 """How stored channels are split. Rule 1 lets runs and sweeps that began under it go on."""
@@ -47,19 +48,45 @@ class StoredChannels:
     """Serves as every split, as the channels of a `Scenario` object do under rule 1."""
     reread: Reader | None = None
     """Reaches the samples that `limit` left out."""
+    per_user: Mapping[str, NDArray[Any]] = field(default_factory=dict)
+    """What a drawn file adds, (samples, users) each, for the whole source."""
+    users: Ints | None = None
+    """The positions of this pool in the whole source, if it is only a part."""
+    stream: str | None = None
+    """The stream that a drawn file comes from."""
 
     def __call__(
         self, rng: np.random.Generator, count: int, num_users: int, num_antennas: int, /
-    ) -> Complexes:
+    ) -> Drop:
         return self.pick(rng, count, num_users)[1]
 
-    def pick(self, rng: np.random.Generator, count: int, num_users: int) -> tuple[Ints, Complexes]:
-        """Random samples (count,), and the channels (count, K, Nt) drawn from them."""
+    def pick(self, rng: np.random.Generator, count: int, num_users: int) -> tuple[Ints, Drop]:
+        """Random samples (count,), and K users of each."""
         samples = rng.integers(len(self.channels), size=count)
         if num_users == self.channels.shape[1]:
-            return samples, self.unfolded(self.channels[samples])
-        users = np.array([self._pick_users(rng, num_users) for _ in samples])
-        return samples, self.unfolded(self.channels[samples[:, None], users])
+            return samples, self.drop(samples)
+        return samples, self.drop(
+            samples, np.array([self._pick_users(rng, num_users) for _ in samples])
+        )
+
+    def drop(self, samples: Ints, users: Ints | None = None) -> Drop:
+        """`samples` (count,), with `users` (count, K) of each, or all."""
+        rows = self.channels[samples] if users is None else self.channels[samples[:, None], users]
+        gains, positions = (
+            self._beside(name, samples, users) for name in ("path_gains", "positions")
+        )
+        return Drop(self.unfolded(rows), gains, positions)
+
+    def picks(self, sample: int) -> Ints | None:
+        """(1, K) the packet choices that a sample was drawn with."""
+        return self._beside("picks", np.array([sample]), None)
+
+    def _beside(self, name: str, samples: Ints, users: Ints | None) -> NDArray[Any] | None:
+        if name not in self.per_user:
+            return None
+        rows: NDArray[Any] = self.per_user[name][self.first + samples]
+        rows = rows if self.users is None else rows[:, self.users]
+        return rows if users is None else np.take_along_axis(rows, users, 1)
 
     @property
     def num_antennas(self) -> int:
@@ -105,7 +132,8 @@ class StoredChannels:
         read = self.reread or (
             lambda part: self.unfolded(self.channels[_as_slice(part(self.grid.lengths))])
         )
-        return _read_split(read, self.origin, split, num_users, self.grid)
+        part = _read_split(read, self.origin, split, num_users, self.grid)
+        return replace(part, per_user=self.per_user, stream=self.stream)
 
     def require_size(self, num_users: int, num_antennas: int, num_blocks: int | None) -> None:
         pool, antennas, blocks = self.channels.shape[1], self.num_antennas, self.blocks or 1
@@ -193,7 +221,9 @@ def _read_split(
             "to test on other users, draw from a larger pool with num_users (--num-users)",
             stacklevel=2,
         )
-    return StoredChannels(channels, origin, split, grid=grid, blocks=blocks, first=first)
+    return StoredChannels(
+        channels, origin, split, grid=grid, blocks=blocks, first=first, users=users
+    )
 
 
 def _as_slice(samples: range) -> slice:

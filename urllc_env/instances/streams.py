@@ -16,7 +16,6 @@ from urllc_env.instances.splits import SPLITS
 from urllc_env.instances.stored import StoredChannels
 from urllc_env.names import require_known
 from urllc_env.physics.band import problem_in
-from urllc_env.physics.channels import Drop
 from urllc_env.physics.problem import ProblemBatch
 
 TEST_SET_VERSION = 1
@@ -69,6 +68,8 @@ class ProblemStream:
         self._source = source
         gains = source.num_users * source.num_antennas * (getattr(source, "num_blocks", 1) or 1)
         self._block_size = min(256, max(1, 2**16 // gains))
+        if getattr(source, "hall", None):  # each drop is slow, and none is quicker in company
+            self._block_size = 1
         self._block = source.draw(rng, self._block_size)
         self._position = 0
 
@@ -143,14 +144,12 @@ def held_out_problems(
     if is_pool:
         return _from_pool(_PoolDraws(source, stored), rng, count, clusters)
     samples = range(min(count, offered)) if stored.grid.rule == 1 else clusters.spread(count)
-    return (
-        in_cluster(
-            problem_in(source.pose(rng, Drop(stored.unfolded(stored.channels[[i]]))), 0),
-            clusters,
-            i,
-        )
-        for i in map(int, samples)
-    )
+
+    def posed(sample: int) -> Any:
+        batch = source.pose(rng, stored.drop(np.array([sample])), stored.picks(sample))
+        return in_cluster(problem_in(batch, 0), clusters, sample)
+
+    return (posed(int(sample)) for sample in samples)
 
 
 def _warn_of_unmet_settings(
@@ -174,9 +173,9 @@ class _PoolDraws:
         self.samples: deque[int] = deque()
 
     def draw(self, rng: np.random.Generator, count: int) -> ProblemBatch:
-        samples, channels = self._stored.pick(rng, count, self.num_users)
+        samples, drop = self._stored.pick(rng, count, self.num_users)
         self.samples.extend(samples.tolist())
-        return self._scenario.pose(rng, Drop(channels))
+        return self._scenario.pose(rng, drop)
 
 
 def _from_pool(

@@ -26,7 +26,7 @@ from urllc_env.instances.report import warn_of_unscored
 from urllc_env.instances.scenario import Scenario
 from urllc_env.instances.streams import ProblemSource, stored_channels
 from urllc_env.names import require_known
-from urllc_env.physics.channels import jakes_correlation
+from urllc_env.physics.channels import jakes_correlation, jakes_speed
 from urllc_env.physics.problem import ProblemBatch
 
 _DEFAULT_CORRELATION = 0.9
@@ -129,16 +129,16 @@ class EpisodeSource:
         source = as_one_block(source)
         self._stored = stored_channels(source)
         self._knowledge = source.knowledge if isinstance(source, Scenario) else None
+        if getattr(source, "hall", None) and self._knowledge and traffic.speed is not None:
+            if traffic.carrier not in (Traffic.carrier, self._knowledge.carrier):
+                raise ValueError("set a hall's carrier in its scenario, not in the traffic")
+            traffic = replace(traffic, carrier=self._knowledge.carrier)
         traffic = self._at_the_scenarios_speed(traffic)
         self.source, self.traffic = source, traffic
         self.has_error = getattr(source, "has_error", False) or traffic.pilot_period > 1
         # The fading acts on the channels, and the estimation then on every slot.
-        self._unestimated = source
-        if isinstance(source, Scenario) and source.has_error:
-            idle: dict[str, Any] = {
-                field.name: getattr(Scenario, field.name) for field in fields(source.knowledge)
-            }
-            self._unestimated = replace(source, **idle)
+        self._unestimated = source.without_error() if isinstance(source, Scenario) else source
+        self._hall = source.factory_hall if isinstance(source, Scenario) else None
         num_users = source.num_users
         self.deadlines: Ints = per_user("deadline", traffic.deadline, num_users)
         self._kinds = per_user("arrivals", traffic.arrivals, num_users)
@@ -156,12 +156,18 @@ class EpisodeSource:
             samples = len(self._stored.channels)
             if (traffic.episode_length or 0) > samples:
                 raise ValueError(f"episode_length {self.length} exceeds the {samples} samples")
+            if self._stored.stream is not None:
+                warnings.warn(
+                    "drawn samples are independent, so users change in every slot", stacklevel=2
+                )
             ages = self._knowledge is not None and self._knowledge.speed is not None
             if traffic.correlation is not None or (traffic.speed is not None and not ages):
                 raise ValueError("correlation and speed have no effect on your own channels")
             self.length = min(self.length, samples)
-        if traffic.pilot_period > 1 and (self._stored or self._fading is not rayleigh_fading):
-            raise ValueError("pilot_period needs Gauss-Markov fading, not your own slots")
+        if traffic.pilot_period > 1 and (
+            self._stored or self._hall or self._fading is not rayleigh_fading
+        ):
+            raise ValueError("pilot_period needs the built-in cell's Gauss-Markov fading")
 
     def _at_the_scenarios_speed(self, traffic: Traffic) -> Traffic:
         """Users move at one speed, for their estimates' age and for the fading alike."""
@@ -176,12 +182,8 @@ class EpisodeSource:
 
     def draw(self, rng: np.random.Generator, index: int | None = None) -> Episode:
         """With `index`, stored channels give their `index`-th stretch and not a random one."""
-        problem, slots = self._unestimated.draw(rng, 1), self.length + 1
-        if self._stored is not None:
-            replayed = self._stored.replay(rng, self.length, self.source.num_users, index)
-            channels = np.concatenate([replayed, replayed[-1:]])
-        else:
-            channels = self._fading(rng, problem, self.traffic.fading_correlation, slots)
+        problem, channels = self._slots(rng, index)
+        slots = len(channels)
         # One draw serves every process and rate, so that loads are compared on the same channels.
         uniforms = rng.random((slots, self.source.num_users))
         arrivals = np.empty(uniforms.shape, np.bool_)
@@ -191,6 +193,28 @@ class EpisodeSource:
                 uniforms[:, users], self._rates[users], self.traffic.burst_length
             )
         return self._estimated(Episode(problem, channels, arrivals), uniforms)
+
+    def _slots(self, rng: np.random.Generator, index: int | None) -> tuple[ProblemBatch, Complexes]:
+        """The first slot's problem, and the channels (T + 1, K, Nt) before estimation."""
+        source, traffic, slots = self._unestimated, self.traffic, self.length + 1
+        if self._hall is not None and isinstance(source, Scenario):
+            speed = traffic.speed
+            if speed is None:
+                speed = jakes_speed(
+                    traffic.fading_correlation, self._hall.carrier, traffic.slot_length
+                )
+            first, channels = self._hall.moving(
+                rng, source.num_users, source.num_antennas, speed, traffic.slot_length, slots
+            )
+            return source.pose(rng, first), channels
+        problem = source.draw(rng, 1)
+        if self._stored is None:
+            return problem, self._fading(rng, problem, traffic.fading_correlation, slots)
+        replayed = self._stored.replay(rng, self.length, source.num_users, index)
+        # The path gains are those of another sample.
+        return replace(problem, path_gains=None, positions=None), np.concatenate(
+            [replayed, replayed[-1:]]
+        )
 
     def _estimated(self, episode: Episode, key: Floats) -> Episode:
         problem, fresh, traffic = episode.problem, episode.channels, self.traffic

@@ -11,6 +11,7 @@ from urllc_env.compiler import compiled
 from urllc_env.names import require_known
 
 _SPEED_OF_LIGHT = 299_792_458.0
+_FIRST_TROUGH = 3.8317  # of J₀
 
 
 class Drop(NamedTuple):
@@ -98,6 +99,16 @@ def jakes_correlation(speed: float, carrier: float, slot_length: float) -> float
         raise ValueError(f"speed must be at least 0 m/s and finite, got {speed}")
     doppler = speed * as_positive("carrier", carrier) / _SPEED_OF_LIGHT
     return float(j0(2 * np.pi * doppler * as_positive("slot_length", slot_length)))
+
+
+def jakes_speed(correlation: float, carrier: float, slot_length: float) -> float:
+    """The least speed in m/s that gives `correlation`."""
+    from scipy.optimize import brentq
+
+    if correlation < j0(_FIRST_TROUGH):
+        raise ValueError(f"no speed gives a correlation of {correlation}")
+    phase = brentq(lambda x: j0(x) - correlation, 0, _FIRST_TROUGH)
+    return float(phase * _SPEED_OF_LIGHT / (2 * np.pi * carrier * slot_length))
 
 
 @compiled

@@ -1,0 +1,130 @@
+import subprocess
+import sys
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from support import TINY_RUN, problems_of
+
+import agents
+from urllc_env import EpisodeSource, Traffic, load_channels, make_scenario
+
+SMALL = "--num-users 6 --num-antennas 2 --num-blocks 2"
+pytestmark = pytest.mark.filterwarnings("ignore:this environment takes the first")
+
+
+@pytest.mark.parametrize(
+    ("hall", "carrier", "mast", "terms"),
+    [
+        ("DH", 4e9, 8, (33.63, 21.9, 20)),
+        ("DH", 28e9, 8, (33.63, 21.9, 20)),
+        ("DL", 4e9, 1.5, (18.6, 35.7, 20)),
+    ],
+)
+def test_path_loss_follows_the_standard(hall, carrier, mast, terms):
+    """Table 7.4.1-1 without line of sight, which dense clutter leaves only close by."""
+    scenario = make_scenario(
+        "factory", hall=hall, carrier=carrier, num_antennas=2, num_blocks=4, num_users=40
+    )
+    drawn = scenario.draw(np.random.default_rng(0), 12)
+    distances = np.hypot(np.abs(drawn.positions), mast - 1.5)
+    expected = terms[0] + terms[1] * np.log10(distances) + terms[2] * np.log10(carrier / 1e9)
+    excess = (-10 * np.log10(drawn.path_gains) - expected)[distances > 30]
+    shadowing = {"DH": 4.0, "DL": 7.2}[hall]
+    assert abs(excess.mean()) < 1.3
+    assert excess.std() == pytest.approx(shadowing, rel=0.25)
+    fading = np.abs(drawn.channels) ** 2 / drawn.path_gains[:, None, :, None]
+    assert fading.mean() == pytest.approx(1, abs=0.1)
+
+
+def test_the_axes_are_blocks_devices_and_antennas():
+    (band,) = problems_of("factory", 1)
+    assert (band.channels.shape, round(10 * np.log10(band.power), 1)) == ((16, 64, 8), 116.4)
+    units = band.channels / np.linalg.norm(band.channels, axis=2, keepdims=True)
+    alike = [np.abs((a * b.conj()).sum(axis=-1)).mean() for a, b in (
+        (units[0], units[1]), (units[0], units[15]), (units[:, 0], units[:, 1]))]  # fmt: skip
+    assert alike[0] > 0.9 > 0.7 > max(alike[1:])
+    assert make_scenario("factory", power_dbm=17).snr_db == pytest.approx(126.4)
+
+
+def test_it_is_seeded_and_leaves_global_generators_alone():
+    script = """
+import numpy as np, torch, urllc_env
+scenario = urllc_env.make_scenario("factory", num_users=3, num_antennas=2)
+torch.manual_seed(5)
+before = torch.get_rng_state()
+first, again, other = (scenario.draw(np.random.default_rng(s), 1).channels for s in (0, 0, 1))
+assert torch.equal(before, torch.get_rng_state()) and torch.initial_seed() == 5
+assert np.array_equal(first, again) and not np.allclose(first, other, atol=0)
+import sionna.phy
+print(sionna.phy.config.seed)
+"""
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "None"
+
+
+def test_without_sionna_one_line_says_what_to_install(urllc, monkeypatch):
+    monkeypatch.setitem(sys.modules, "sionna.phy", None)
+    (error,) = urllc("draw --scenario factory --out hall.npz").err.splitlines()
+    assert "urllc-env[sionna]" in error
+
+
+def test_it_serves_the_one_block_environments():
+    size = {"num_users": 6, "num_antennas": 4}
+    mask, band = (
+        gym.make(f"URLLC-{kind}-v0", scenario="factory", **size) for kind in ("Mask", "Band")
+    )
+    for env in (mask, band):
+        env.reset(seed=0)
+    np.testing.assert_allclose(
+        mask.unwrapped.problem.channels, band.unwrapped.problem.channels[0], rtol=1e-4
+    )
+    assert mask.step([1, 1, 1, 0, 0, 0])[1] == 3
+    source = EpisodeSource(
+        make_scenario("factory", num_users=30, num_antennas=2),
+        Traffic(correlation=0.8, episode_length=20),
+    )
+    episode = source.draw(np.random.default_rng(0))
+    fading = episode.channels / np.sqrt(episode.problem.path_gains[0])[:, None]
+    correlation = np.mean(fading[1:] * fading[:-1].conj()).real / np.mean(np.abs(fading) ** 2)
+    assert correlation == pytest.approx(0.8, abs=0.1)
+
+
+@pytest.mark.parametrize(
+    ("scenario", "flags"),
+    [
+        ("mixed --snr-db 14 --dispersion iid", "--methods greedy"),
+        ("hotspot --speed 1 --estimate-age 2e-3 --carrier 5e9", "--methods robust"),
+        (f"factory {SMALL} --power-dbm -15 --pilot-snr-db 105", "--env band --methods lookahead"),
+        ("band --num-blocks 3", "--env band --methods lookahead"),
+    ],
+)
+def test_drawing_saving_and_evaluating_gives_what_evaluating_gives(urllc, scenario, flags):
+    assert urllc(f"draw --scenario {scenario} --instances 8 --seed 3 --out d.npz").code == 0
+    (direct,) = urllc(f"evaluate --scenario {scenario} --instances 8 --seed 3 {flags} --json").rows
+    answer = urllc(f"evaluate --channels d.npz --split all --instances 8 {flags} --json")
+    keys = ("mean_served", "ci95", "share_of_optimum", "delivered_error")
+    assert [answer.rows[0][key] for key in keys] == [direct[key] for key in keys]
+    assert "warning" not in answer.err
+    method = flags.split()[-1]
+    counts = [row["count"] for row in urllc(f"solve d.npz --method {method} --json").rows]
+    assert np.mean(counts) == direct["mean_served"]
+    assert len(load_channels("d.npz")) == 8
+    assert "(no flags)" in urllc("inspect d.npz").out
+
+
+def test_training_on_drawn_test_problems_draws_a_warning(urllc):
+    urllc("draw --instances 20 --out d.npz")
+    with pytest.warns(UserWarning, match="test problems"):
+        agents.train("run", agents.TrainConfig(**TINY_RUN), channels="d.npz")
+
+
+def test_a_pool_is_drawn_once(urllc, monkeypatch):
+    config = agents.TrainConfig(**TINY_RUN, pool=3)
+    agents.train("run", config, "factory", num_users=6, num_antennas=2)
+    pool = load_channels("run/pool.npz")
+    tested = problems_of("factory", 3, num_users=6, num_antennas=2, num_blocks=None)
+    assert pool.shape == (3, 6, 2)
+    assert not np.isin([problem.channels for problem in tested], pool).any()
+    monkeypatch.setattr("agents.training.pool.draw_to_file", None)
+    assert agents.resume("run", steps=128) == Path("run")

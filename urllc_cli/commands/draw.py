@@ -1,0 +1,47 @@
+"""`urllc draw`."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from urllc_cli.environments.band import BandOptions
+from urllc_cli.options import Cell, Link
+from urllc_cli.output.console import progress_bars, say
+from urllc_cli.values import given
+from urllc_env import make_scenario
+from urllc_env.instances.drawing import draw_to_file
+from urllc_env.names import require_known
+from urllc_env.storage import require_writable
+
+
+@dataclass(frozen=True, kw_only=True)
+class Draw:
+    """Save a scenario's channels, with their axes, budget and origin.
+
+    solve, evaluate and train read the file with no further flag. With --split all, evaluate gives
+    what it gives on the scenario itself.
+    """
+
+    out: Path
+    """The .npz file."""
+    instances: int = 200
+    """How many problems."""
+    seed: int = 0
+    """Picks the set."""
+    stream: str = "test"
+    """The scenario's test, validation or train problems. Draw from train to train on the file."""
+    link: Link = field(default_factory=Link)
+    cell: Cell = field(default_factory=Cell)
+    band: BandOptions = field(default_factory=BandOptions)
+
+    def run(self) -> None:
+        require_known("--out format", self.out.suffix.lower(), (".npz",))
+        if self.cell.channels is not None:
+            raise ValueError("draw takes a scenario; --channels are already drawn")
+        require_writable(self.out, inputs=[self.link.qos])
+        scenario = make_scenario(**given(self.link, self.cell, self.band))
+        with progress_bars() as progress:
+            draw_to_file(
+                self.out, scenario, self.instances, seed=self.seed, stream=self.stream,
+                track=lambda drops: progress.track(drops, description="drawing"),
+            )  # fmt: skip
+        say(f"saved {self.instances} instances of {scenario.name} in {self.out}")
