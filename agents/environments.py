@@ -157,7 +157,7 @@ _TABLE = (
         arrange=as_band,
         training_env="agents.training.envs:band_env",
         validation="agents.training.validation:BandValidation",
-        algorithms=("imitate", "ppo", "a2c"),
+        algorithms=("dual", "ppo", "a2c"),
         settings=("infeasible",),
         defaults={
             "num_envs": 128, "rollout": 8, "width": 32, "rounds": 3, "learning_rate": 2e-3,

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from urllc_env.arrays import Floats
+from urllc_env.instances.scenario import Scenario
 from urllc_env.instances.streams import ProblemSource
 from urllc_env.physics.sinr import gains_of
 
@@ -32,7 +33,8 @@ class Familiar(NamedTuple):
     @classmethod
     def from_source(cls, source: ProblemSource) -> "Familiar":
         rng = np.random.default_rng(0)
-        batches = [source.draw(rng, 8) for _ in range(40)]
+        # A mix of settings needs more draws to show its range.
+        batches = [source.draw(rng, 8) for _ in range(40 if isinstance(source, Scenario) else 300)]
         gains = [gains_of(b.channels).reshape(len(b), -1, b.sinr_targets.shape[1]) for b in batches]
         return cls.of(
             (b.power * g.mean(axis=1), b.sinr_targets) for b, g in zip(batches, gains, strict=True)

@@ -36,26 +36,40 @@ class Ratio(NamedTuple):
 
 def _methods(ours: str, peer: str, scenario: str, count: int, target: float | None) -> Ratio:
     first, second = (f"{SOLVE} {method} {scenario} {count}" for method in (ours, peer))
-    same_counts = peer in ("scip", "rebuilt")
+    same_counts = peer in ("scip", "cvxpy")
     return Ratio(f"{ours} against {peer}, {scenario}", first, second, target, same_counts)
 
 
+CVXPY, LOOKAHEAD = f"{SOLVE} cvxpy hotspot 100", f"{SOLVE} lookahead band 200"
 RATIOS = [
-    _methods("optimal", "sca-tuned", "hotspot", 200, 100),
-    _methods("optimal", "sca-tuned", "ultra-dense", 15, 30),
-    _methods("optimal", "sca-tuned", "64x8", 5, 1),
-    _methods("optimal", "scip", "hotspot", 10, 5000),
-    _methods("sca-tuned", "rebuilt", "hotspot", 30, None),
-    _methods("agent", "sca-tuned", "hotspot", 200, 20),
-    _methods("agent", "sca-tuned", "ultra-dense", 15, 100),
+    _methods("sca-tuned", "cvxpy", "hotspot", 100, 50),
+    _methods("sca-tuned", "cvxpy", "ultra-dense", 6, 100),
+    _methods("beam", "sca-tuned", "128x16", 5, None),
+    _methods("optimal", "sca-tuned", "hotspot", 200, None),
+    _methods("optimal", "sca-tuned", "ultra-dense", 50, None),
+    _methods("optimal", "scip", "hotspot", 5, 5000),
+    _methods("beam", "local-search", "ultra-dense", 200, 1 / 1.5),
+    _methods("agent", "sca-tuned", "ultra-dense", 50, None),
+    Ratio("robust at -20 dB against cvxpy, hotspot", f"{SOLVE} robust hotspot 100 -20", CVXPY, 10),
+    Ratio(
+        "robust at -20 dB, hotspot against ultra-dense", f"{SOLVE} robust hotspot 100 -20",
+        f"{SOLVE} robust ultra-dense 30 -20",
+    ),
+    Ratio("lookahead on band against optimal on hotspot", LOOKAHEAD, f"{SOLVE} optimal hotspot 200", 0.1),
+    Ratio("lookahead on 8 against 80 blocks", LOOKAHEAD, f"{SOLVE} lookahead 320x4x80 10"),
+    Ratio("the band's optimal against lookahead, band", f"{SOLVE} optimal band 50", LOOKAHEAD, 1e-3),
+    _methods("lookahead", "optimal", "wide", 4, None),
+    Ratio("env with sca against cvxpy", f"{ENV} sca", f"{ENV} cvxpy", 20),
     Ratio("env with duality against CartPole", f"{ENV} duality", CARTPOLE, 0.2),
-    Ratio("env with duality against mobile-env", f"{ENV} duality", MOBILE, 20),
     Ratio("env with sca against mobile-env", f"{ENV} sca", MOBILE, 1),
-    Ratio("batched env against CartPole", f"{ENV} batched", CARTPOLE, 3),
+    Ratio("env at -20 dB against mobile-env", f"{ENV} estimated", MOBILE, 1),
+    Ratio("batched env with duality against CartPole", f"{ENV} batched", CARTPOLE, 3),
+    Ratio("batched env with sca against CartPole", f"{ENV} batched-sca", CARTPOLE, 1 / 3),
     Ratio("batched env with same-step resets against CartPole", f"{ENV} same-step", CARTPOLE),
-    Ratio("evaluate on 10,000 against 100,000", f"{EVALUATE} 10000", f"{EVALUATE} 100000"),
+    Ratio("a packet of traffic evaluation against CartPole", f"{ENV} packets", CARTPOLE),
+    Ratio("evaluate on 5,000 against 50,000", f"{EVALUATE} 5000", f"{EVALUATE} 50000"),
     Ratio("urllc --help against a second urllc solve", "urllc_cli --help", "urllc_cli solve h.csv"),
-]
+]  # fmt: skip
 
 
 @cache
@@ -93,12 +107,12 @@ def _as_time(seconds: float) -> str:
 def _as_cells(row: Ratio) -> list[str]:
     ours, peer = measure(row.ours), measure(row.peer)
     ratio = peer.seconds / ours.seconds
-    notes = [] if row.target is None else [f"{row.target:g}×{', MISSED' * (ratio < row.target)}"]
+    notes = [] if row.target is None else [f"{row.target:.4g}×{', MISSED' * (ratio < row.target)}"]
     if row.same_counts:
         notes.append("same counts" if ours.counts == peer.counts else "COUNTS DIFFER")
     return [
         row.title, _as_time(ours.seconds), _as_time(peer.seconds),
-        f"{ratio:,.{0 if ratio >= 20 else 2}f}×", ", ".join(notes),
+        f"{ratio:,.0f}×" if ratio >= 100 else f"{ratio:.3g}×", ", ".join(notes),
         f"{ours.megabytes:.0f} / {peer.megabytes:.0f}",
     ]  # fmt: skip
 

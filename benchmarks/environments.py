@@ -8,7 +8,8 @@ from typing import Any
 import gymnasium as gym
 from gymnasium.vector import AutoresetMode
 
-import urllc_env  # noqa: F401
+import baselines
+import urllc_env
 from benchmarks.timing import median_seconds
 
 _WIDTH = 1024
@@ -43,6 +44,14 @@ def _batched(mode: AutoresetMode, checker: str = "duality") -> float:
     return median_seconds(play) / scored
 
 
+def _packets() -> float:
+    """Seconds per packet that `evaluate_traffic` counts, in one process."""
+    source = urllc_env.EpisodeSource(urllc_env.make_scenario(), urllc_env.Traffic())
+    methods = {"max-weight": baselines.make_traffic("max-weight")}
+    (result,) = urllc_env.evaluate_traffic(methods, source, 250)
+    return median_seconds(lambda: urllc_env.evaluate_traffic(methods, source, 250)) / result.packets
+
+
 def _mobile_env() -> float:
     import mobile_env  # noqa: F401
 
@@ -55,6 +64,8 @@ ENVIRONMENTS: dict[str, Callable[[], float]] = {
     "duality": lambda: _single(gym.make("URLLC-Mask-v0", checker="duality"), 10_000),
     "sca": lambda: _single(gym.make("URLLC-Mask-v0"), 2000),
     "cvxpy": lambda: _single(gym.make("URLLC-Mask-v0", solver="cvxpy"), 2000),
+    "estimated": lambda: _single(gym.make("URLLC-Mask-v0", csi_error_db=-20), 2000),
+    "packets": _packets,
     "batched-sca": lambda: _batched(AutoresetMode.NEXT_STEP, "sca"),
     "batched": lambda: _batched(AutoresetMode.NEXT_STEP),
     "same-step": lambda: _batched(AutoresetMode.SAME_STEP),

@@ -3,21 +3,8 @@
 import cvxpy as cp
 import numpy as np
 
-from baselines.algorithm1 import Algorithm1
 from urllc_env import Problem, Schedule
 from urllc_env.feasibility.checkers import serve
-from urllc_env.feasibility.sca.convex import RelaxedProgram
-
-
-class RebuiltAlgorithm1(Algorithm1):
-    """Algorithm 1 with its CVXPY problem built anew in each iteration."""
-
-    def program(self, num_users: int, num_antennas: int) -> RelaxedProgram:
-        program = RelaxedProgram(num_users, num_antennas)
-        # Compiling for reuse is slower than treating the data as constants, and would be unfair.
-        solve = program.problem.solve
-        program.problem.solve = lambda **options: solve(ignore_dpp=True, **options)
-        return program
 
 
 def scip(problem: Problem) -> Schedule:

@@ -11,7 +11,8 @@ from urllc_cli.output.plots import save_figure
 SCENARIOS = ("hotspot", "ultra-dense")
 STYLES = {
     "optimal": ("black", "*"), "agent": ("tab:red", "o"), "agent-raw": ("tab:red", "X"),
-    "sca-tuned": ("tab:blue", "s"), "sca": ("tab:blue", "D"), "local-search": ("tab:green", "^"),
+    "sca-tuned": ("tab:blue", "s"), "sca": ("tab:blue", "D"), "beam": ("tab:green", "d"),
+    "local-search": ("tab:green", "^"),
     "greedy": ("tab:green", "v"), "deflation": ("tab:green", "P"), "sus": ("tab:gray", "p"),
     "strongest": ("tab:gray", "<"), "random": ("tab:gray", ">"),
 }  # fmt: skip
@@ -20,8 +21,7 @@ STYLES = {
 def main(folder: str, picture: str) -> None:
     figure = Figure(figsize=(10, 4.2), layout="constrained")
     for axes, scenario in zip(figure.subplots(1, 2, sharey=True), SCENARIOS, strict=True):
-        files = (Path(folder, f"{scenario}{part}.jsonl") for part in ("-letter", ""))
-        lines = [line for file in files for line in file.read_text().splitlines()]
+        lines = Path(folder, f"{scenario}.jsonl").read_text().splitlines()
         rows = {row["method"]: row for row in map(json.loads, lines)}
         for method, (colour, marker) in STYLES.items():
             row = rows[method]

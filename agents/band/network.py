@@ -1,4 +1,4 @@
-"""For each user, a distribution over the blocks and "not served". No weight depends on a size.
+"""For each user, a weight and a distribution over the blocks and "not served", at any size.
 
 Each round turns the pairs' states into such a guess. A pair then hears from the likely members of
 its block, through the correlations of their channels, and from its user's other blocks.
@@ -54,6 +54,7 @@ class BandNetwork(nn.Module):
         super().__init__()
         self.width, self.rounds = width, rounds
         shapes = {"embed": (_FEATURES, width), f"guess{rounds}": (width, 2)}
+        shapes |= {"user": (2 * width + 1, width), "worth": (width, 1)}
         for turn in range(rounds):
             shapes |= {
                 f"guess{turn}": (width, 2), f"pair{turn}": (width + 3 * _MESSAGE + 1, width),
@@ -61,21 +62,21 @@ class BandNetwork(nn.Module):
             }  # fmt: skip
         self.weights = nn.ParameterDict()
         for name, (inputs, outputs) in shapes.items():
-            gain = 0.3 if name.startswith(("guess", "update")) else 1.0
+            gain = 0.3 if name.startswith(("guess", "update", "worth")) else 1.0
             self.weights[name] = nn.Parameter(gain * torch.randn(inputs, outputs) / inputs**0.5)
             if name.startswith(("embed", "user")):
                 self.weights[f"{name}_bias"] = nn.Parameter(torch.zeros(outputs))
 
-    def forward(self, pairs: Pairs) -> list[Tensor]:
-        """Each round's log chances (N, B + 1, K). The last row of a band is "not served"."""
+    def forward(self, pairs: Pairs) -> tuple[list[Tensor], Tensor]:
+        """Each round's log chances (N, B + 1, K), with "not served" last, and weights (N, K)."""
         device = self.weights["embed"].device
         features = torch.as_tensor(pairs.features, device=device)
         kernels = torch.as_tensor(_kernels(pairs.channels), device=device)
         antennas = pairs.channels.shape[-1]
         return _guesses(torch, dict(self.weights), self.rounds, features, kernels.matmul, antennas)
 
-    def chances(self, pairs: Pairs, weights: Mapping[str, Singles]) -> Floats:
-        """(N, B + 1, K) without gradients, from `weights` as NumPy arrays."""
+    def advise(self, pairs: Pairs, weights: Mapping[str, Singles]) -> tuple[Floats, Floats]:
+        """The last chances and the users' weights, from the network's as NumPy arrays."""
         channels = pairs.channels
         hear: Callable[[Singles], Any]
         if channels[..., 0].size * channels.shape[2] <= _CORRELATIONS_AT_ONCE:
@@ -88,15 +89,16 @@ class BandNetwork(nn.Module):
                     [_kernels(channels[:, b].copy()) @ said[:, b] for b in blocks], 1
                 )
 
-        guesses = _guesses(np, weights, self.rounds, pairs.features, hear, channels.shape[-1])
-        chances: Floats = np.exp(guesses[-1], dtype=np.float64)
-        return chances
+        guesses, worths = _guesses(
+            np, weights, self.rounds, pairs.features, hear, channels.shape[-1]
+        )
+        return np.exp(guesses[-1], dtype=np.float64), worths.astype(np.float64)
 
 
 def _guesses(
     xp: Any, weights: Mapping[str, Any], rounds: int, features: Any, hear: Callable[[Any], Any],
     num_antennas: int,
-) -> list[Any]:  # fmt: skip
+) -> tuple[list[Any], Any]:  # fmt: skip
     """`xp` is torch or NumPy. `hear` multiplies by `_kernels`."""
     num_users = features.shape[2]
     fits = features[..., _FITS]
@@ -110,10 +112,10 @@ def _guesses(
         logits = xp.concatenate([both[..., 0] + barred, out], axis=1)
         logits = logits - xp.amax(logits, axis=1, keepdims=True)
         guesses.append(logits - xp.log(xp.exp(logits).sum(axis=1, keepdims=True)))
-        if turn == rounds:
-            break
         chances = xp.exp(guesses[-1])[..., None]
         here, left = chances[:, :-1], chances[:, -1:]
+        if turn == rounds:
+            break
         said = here * xp.concatenate([burdens, state[..., :_SPOKEN]], axis=-1)
         heard = hear(said)
         others = (said.sum(axis=2, keepdims=True) - said) / num_antennas
@@ -125,7 +127,11 @@ def _guesses(
         hidden = xp.concatenate(pair, axis=-1) @ weights[f"pair{turn}"]
         hidden = hidden + (user @ weights[f"user{turn}"] + weights[f"user{turn}_bias"])
         state = state + hidden.clip(0, None) @ weights[f"update{turn}"]
-    return guesses
+    pooled = [(part * state).sum(axis=1) for part in (here, share[..., None])]
+    hidden = (
+        xp.concatenate([*pooled, 3 * left[:, 0]], axis=-1) @ weights["user"] + weights["user_bias"]
+    )
+    return guesses, (1 + xp.tanh((hidden.clip(0, None) @ weights["worth"])[..., 0] + 0.5)) / 2
 
 
 @compiled

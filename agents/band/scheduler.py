@@ -7,8 +7,8 @@ import numpy as np
 from agents.band.scorer import BandScorer
 from agents.schedulers import Learned
 from baselines.band.decoder import costs_of, decode, decode_estimates
+from baselines.band.lookahead import Lookahead
 from baselines.band.search import Refill, Tuning
-from urllc_env.arrays import Floats
 from urllc_env.envs.band import encode_bands, encode_place
 from urllc_env.feasibility.checkers import fill_rows, serve
 from urllc_env.physics.band import BandProblem, BandSchedule
@@ -16,15 +16,19 @@ from urllc_env.physics.problem import ProblemBatch
 
 
 class Guidance(NamedTuple):
-    """How chances become weights. `benchmarks/tune_band.py` found the defaults."""
+    """How the network's advice becomes weights. `benchmarks/tune_band.py` found the defaults."""
 
-    steps_per_block: float = 16
-    hazard_power: float = 0.5
-    floor: float = 0.02
-    pull: float = 0.5
-    rise: float = 0.2
-    decay: float = 0.2
-    noise: float = 0.1
+    sweeps: float = 30
+    """Steps of the search, per block."""
+    floor: float = 0.3
+    """Added to each user's weight."""
+    place_power: float = 0.1
+    """Of the chance that a user who is served is served in this block."""
+    later_power: float = 0.3
+    """`lookahead`'s, in the first pass."""
+    rise: float = 0.08
+    decay: float = 0.1
+    noise: float = 0.05
 
 
 class BandAgent(Learned):
@@ -53,22 +57,16 @@ class BandAgent(Learned):
         if not isinstance(self.scorer, BandScorer):
             return self._block_by_block(band)
         costs, guidance = costs_of(band), self.guidance
-        chances = self.scorer.chances(band, costs)
-        weights = self._first_weights(chances)
+        chances, worths = self.scorer.advise(band, costs)
+        places = (chances[:-1] + 1e-9) / (1 - chances[-1] + 1e-6) + 0.003
+        base = (worths + guidance.floor) / (1 + guidance.floor) * places**guidance.place_power
+        weights = base * Lookahead(guidance.later_power, 0.0).weights(costs)
         if band.error_variance is not None:
             return decode_estimates(band, weights)
         block_of = decode(band.channels, band.sinr_targets, band.power, costs, weights)
-        base = 1 + guidance.pull * (chances[:-1] - chances[-1]) / (1 + guidance.pull)
         search = Refill(band, costs, block_of, base, Tuning(*guidance[-3:]))
-        search.advance(int(guidance.steps_per_block * band.num_blocks))
+        search.advance(int(guidance.sweeps * band.num_blocks))
         return search.schedule()
-
-    def _first_weights(self, chances: Floats) -> Floats:
-        """(B, K) from each user's chance for a block, given that it has waited until then."""
-        remaining = np.cumsum(chances[::-1], axis=0)[:0:-1]
-        hazards = (chances[:-1] + 1e-9) / (remaining + 1e-9)
-        weights: Floats = (hazards + self.guidance.floor) ** self.guidance.hazard_power
-        return weights
 
     def _block_by_block(self, band: BandProblem) -> BandSchedule:
         shown, served = encode_bands(ProblemBatch.of([band])), np.zeros(band.num_users, np.bool_)

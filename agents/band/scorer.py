@@ -25,14 +25,14 @@ class BandScorer(Scorer):
     def __init__(self, network: BandNetwork) -> None:
         self.module = network
 
-    def chances(self, band: BandProblem, costs: Floats) -> Floats:
-        """(B + 1, K) that each user is served in each block, or not at all."""
+    def advise(self, band: BandProblem, costs: Floats) -> tuple[Floats, Floats]:
+        """The chances (B + 1, K) that each user goes in each block or none, and weights (K,)."""
         targets = band.sinr_targets[None]
         if band.error_variance is not None:
             targets = hopeful_view(band.blocks()).sinr_targets
         pairs = read_pairs(band.channels[None], targets[None], costs[None])
-        chances: Floats = self.module.chances(pairs, self._weights)[0]
-        return chances
+        chances, weights = self.module.advise(pairs, self._weights)
+        return chances[0], weights[0]
 
     def describe(self) -> dict[str, Any]:
         size = {"width": self.module.width, "rounds": self.module.rounds}

@@ -28,9 +28,9 @@ _ALGORITHMS = {
     "playout": _Algorithm(
         {"rollout": 1, "learning_rate": 3e-3, "entropy": 0.03}, (*_PPO_ONLY, "rollout"), False
     ),
-    "imitate": _Algorithm(
+    "dual": _Algorithm(
         {
-            "steps": 4000,
+            "steps": 30_000,
             "num_envs": 12,
             "rollout": 1,
             "width": 24,
@@ -54,7 +54,7 @@ class TrainConfig:
     """mask, sequential, traffic or band."""
     algo: str | None = None
     """ppo or a2c. Also rloo on the mask environment and playout on traffic, which compare many
-    actions in each state, and imitate on a band, which learns from band-search."""
+    actions in each state, and dual on a band, which learns weights for a search."""
     policy: str = "equivariant"
     """equivariant, or mlp for Stable-Baselines3's stock network."""
     steps: int | None = None

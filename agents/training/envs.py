@@ -57,10 +57,10 @@ def traffic_env(config: TrainConfig, source: ProblemSource, options: dict[str, A
 
 
 def band_env(config: TrainConfig, source: ProblemSource, options: dict[str, Any]) -> VecEnv:
-    if config.algo == "imitate":
+    if config.algo == "dual":
         return Playground(config, source, options)
     if isinstance(source, BandCurriculum):
-        raise ValueError("the sizes of curriculum-band vary, which needs algo 'imitate'")
+        raise ValueError("the sizes of curriculum-band vary, which needs algo 'dual'")
     return _batched(config, source, {"infeasible": config.infeasible} | options)
 
 

@@ -14,7 +14,7 @@ from torch import Tensor
 from agents.band.scorer import PairExtractor
 from agents.environments import environment
 from agents.policies import EquivariantPolicy, MaskableEquivariantPolicy
-from agents.training.algorithms.imitation import Imitation
+from agents.training.algorithms.dual_descent import DualDescent
 from agents.training.algorithms.playout_gradient import PlayoutGradient
 from agents.training.algorithms.rloo import RLOO
 from agents.training.config import TrainConfig
@@ -23,7 +23,7 @@ _LIKE_A2C: dict[str, type[A2C]] = {
     "a2c": A2C,
     "rloo": RLOO,
     "playout": PlayoutGradient,
-    "imitate": Imitation,
+    "dual": DualDescent,
 }
 
 
@@ -49,7 +49,7 @@ def build_learner(
     if config.policy == "equivariant":
         policy = MaskableEquivariantPolicy if masked else EquivariantPolicy
         options["policy_kwargs"] = {"features_extractor_kwargs": size | {"inputs": inputs}}
-    if config.algo == "imitate":
+    if config.algo == "dual":
         policy = "MultiInputPolicy"
         options["policy_kwargs"] = {
             "features_extractor_class": PairExtractor,

@@ -18,7 +18,7 @@ class Lookahead:
     """
 
     later_power: float = 0.45
-    here_power: float = -0.05
+    here_power: float = -0.1
 
     def __post_init__(self) -> None:
         if not np.all(np.abs(as_floats("the powers", [self.later_power, self.here_power])) <= 5):

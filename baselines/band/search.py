@@ -26,12 +26,16 @@ _MOST_STEPS_AT_ONCE = 256
 class Tuning(NamedTuple):
     """`benchmarks/tune_band.py` found the defaults."""
 
-    rise: float = 0.2
+    rise: float = 0.0857
     """The weight that a user gains by staying out for one step per block."""
-    decay: float = 0.2
+    decay: float = 0.07
     """The share of such gains that is lost in that time."""
-    noise: float = 0.1
+    noise: float = 0.05
     """Each step raises each weight by up to this share."""
+    hardness: float = 4.2
+    """A user's weight starts at 1 + this × its least cost in any block."""
+    thrift: float = 0.28
+    """In each block, it is lowered by this × its cost there."""
 
 
 class Refill:
@@ -57,7 +61,7 @@ class Refill:
     def after_lookahead(cls, band: BandProblem, tuning: Tuning, seed: int = 0) -> "Refill":
         costs = costs_of(band)
         loads = np.minimum(costs, 1)
-        base = (1 + 0.1 * loads.min(axis=0)) * (1 - 0.05 * loads)
+        base = (1 + tuning.hardness * loads.min(axis=0)) / (1 + tuning.thrift * loads)
         return cls(band, costs, Lookahead().blocks(band, costs), base, tuning, seed)
 
     @property
@@ -68,7 +72,7 @@ class Refill:
         band = self._band
         _refill(
             band.channels, band.sinr_targets, band.power, self._costs, self._base, self._gains,
-            self.block_of, self.best, self._random, self._steps, steps, self.most, *self._tuning,
+            self.block_of, self.best, self._random, self._steps, steps, self.most, *self._tuning[:3],
         )  # fmt: skip
         self._steps += steps
 

@@ -111,7 +111,7 @@ def test_training_on_a_band_draws_the_bound_and_resumes(urllc, flags):
         ("evaluate --csi-error-db=-20 --error-variance 1", "not both"),
         ("evaluate --precision 0.1", "does not apply"),
         ("train --env traffic --csi-error-db=-20", "needs known channels"),
-        ("train --env band --algo imitate --csi-error-db=-20", "estimation error"),
+        ("train --env band --algo dual --csi-error-db=-20", "estimation error"),
     ],
 )
 def test_what_does_not_combine_is_refused_in_one_line(urllc, line, cause):

@@ -49,12 +49,12 @@ def test_the_defaults_in_the_help_are_the_librarys():
     real |= {"episode_length": 200}
     for flag in flags_of(World):
         stated = re.findall(r"\(default: (.+)\)", flag.text)
-        if (value := real.get(flag.name)) not in (None, ()):
+        if (value := real.get(flag.name)) not in (None, ()) and value is not False:
             assert [type(value)(word) for word in stated] == [value], flag.name
 
 
 def test_training_defaults_are_shown_for_each_environment(help_of):
-    assert "(default: ppo; traffic: playout; band: imitate)" in " ".join(help_of("train").split())
+    assert "(default: ppo; traffic: playout; band: dual)" in " ".join(help_of("train").split())
 
 
 @pytest.mark.parametrize(

@@ -17,6 +17,7 @@ from urllc_env.feasibility.sca import beams as between
 from urllc_env.feasibility.sca import check as sca
 from urllc_env.feasibility.sca import convex, lagrangian, steps
 from urllc_env.physics.problem import ProblemBatch
+from urllc_env.physics.verifier import Judgement
 
 
 def expansion_point(seed, snr_db=0):
@@ -177,7 +178,7 @@ def test_designer_and_rule_can_each_be_replaced():
         return 0.9 * problems.channels.copy()
 
     def lenient(problems, claimed, beams):
-        return claimed.copy(), np.ones(claimed.shape), np.ones(len(claimed))
+        return Judgement(claimed.copy(), np.ones(claimed.shape), np.ones(len(claimed)))
 
     assert check_batch(batch, masks, "duality").feasible.all()
     assert not check_batch(batch, masks, too_weak).feasible.any()

@@ -61,7 +61,7 @@ def over_thresholds(outage):
 
 @pytest.mark.parametrize(
     ("error_db", "power"),
-    [(-40, 5.5), (-30, 6.5), (-20, 7), (-20, 9), (-10, 25), (-10, 70), (0, 1e6)],
+    [(-40, 5.5), (-30, 6.5), (-20, 7), (-20, 8), (-10, 25), (-10, 70), (0, 1e6)],
 )
 def test_a_lone_users_tail_is_a_noncentral_chi_square(error_db, power):
     problem = Problem.from_qos(np.ones((1, 4)) / 2, csi_error_db=error_db)

@@ -37,16 +37,19 @@ CHANGES = {
     "path_loss_exponent": 2, "arrivals": "periodic", "arrival_rate": 0.1, "deadline": 2,
     "burst_length": 9, "correlation": 0.1, "speed": 30, "carrier": 28e9, "slot_length": 1e-4,
     "episode_length": 7, "conjugate": True, "limit": 5, "axes": "sample,antenna,user", "var": "H",
-    "layout": "sionna",
+    "layout": "sionna", "dispersion": "iid", "coding_gap_db": 1, "csi_error_db": -20,
+    "error_variance": 0.1, "pilot_snr_db": 10, "estimate_age": 1e-3, "num_blocks": 3,
+    "block_correlation": 0.2, "hall": "XL", "pilot_period": 3, "draw_errors": True, "block_size": 2,
 }  # fmt: skip
 
 
 def course(**options):
     traffic, rest = part_traffic(options)
     source = EpisodeSource(make_scenario(**rest), Traffic(**traffic))
-    problem, channels, arrivals = source.draw(np.random.default_rng(0))
+    problem, channels, arrivals = episode = source.draw(np.random.default_rng(0))
     arrays = (problem.sinr_targets, channels, arrivals, source.deadlines)
-    return source.source.name, problem.power, [array.tobytes() for array in arrays]
+    extras = (episode.error_variance is None, episode.lots is None)
+    return source.source.name, problem.power, [array.tobytes() for array in arrays], extras
 
 
 def test_every_field_is_tried():

@@ -1,4 +1,4 @@
-"""What all three environments promise."""
+"""What all environments promise."""
 
 import pickle
 
@@ -14,12 +14,20 @@ from support import assert_serves, complex_normal
 from agents import make_vec_env
 
 pytestmark = pytest.mark.parametrize(
-    "env_id", ["URLLC-Mask-v0", "URLLC-Sequential-v0", "URLLC-Traffic-v0"]
+    "env_id",
+    [
+        "URLLC-Mask-v0",
+        "URLLC-Sequential-v0",
+        "URLLC-Traffic-v0",
+        "URLLC-Traffic-v1",
+        "URLLC-Band-v0",
+    ],
 )
 
 
 def short(env_id):
-    return {"checker": "duality"} | ({"episode_length": 3} if "Traffic" in env_id else {})
+    traffic = {"episode_length": 3} if "Traffic" in env_id else {}
+    return {"checker": "duality", "scenario": "hotspot"} | traffic
 
 
 def play(env, steps):

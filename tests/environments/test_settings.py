@@ -74,8 +74,7 @@ def test_every_check_uses_the_chosen_solver(env_id, make, monkeypatch):
         solvers.append(solver)
         return design(problems, masks)
 
-    monkeypatch.setattr(sca, "design", noting)
-    monkeypatch.setitem(checkers.CHECKERS, "sca", noting)
+    monkeypatch.setitem(checkers.CHECKERS, "sca", checkers.CHECKERS["sca"]._replace(design=noting))
     repair = {} if env_id == SEQUENTIAL else {"infeasible": "repair"}
     env = make(env_id, solver="cvxpy", render_mode="ansi", **repair)
     env.reset(seed=0)
@@ -132,9 +131,17 @@ def test_real_info_holds_the_same_beams_and_nothing_complex(env_id, vectors):
     options |= {"arrival_rate": 1} if env_id == TRAFFIC else {}
     infos = []
     for real_info in (False, True):
-        envs = gym.make_vec(env_id, 4, vectors, checker="duality", real_info=real_info, **options)
+        envs = gym.make_vec(
+            env_id,
+            4,
+            vectors,
+            scenario="hotspot",
+            checker="duality",
+            real_info=real_info,
+            **options,
+        )
         envs.reset(seed=0)
-        lone_user = np.ones(4, int) if env_id == SEQUENTIAL else np.eye(4, 8)
+        lone_user = np.ones(4, int) if env_id == SEQUENTIAL else np.eye(*envs.action_space.shape)
         info = envs.step(lone_user)[4]
         infos.append(info if "beamformers" in info else info["final_info"])
     plain, real = infos

@@ -24,7 +24,8 @@ def test_every_offered_reading_gives_what_it_says(tmp_path, clean, capsys):
             words = shlex.split(flags)
             options = {flag[2:]: value for flag, value in zip(words[::2], words[1::2], strict=True)}
             shape = load_channels(path, **options).shape
-            assert outcome.strip() == "samples {}, users {}, antennas {}".format(*shape)
+            words = "samples {}, " + "blocks {}, " * (len(shape) == 4) + "users {}, antennas {}"
+            assert outcome.strip() == words.format(*shape)
 
 
 def test_gain_range_and_literal_names(tmp_path, capsys):

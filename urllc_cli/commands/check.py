@@ -9,6 +9,7 @@ from urllc_cli.output.console import print_json
 from urllc_cli.values import parse_values
 from urllc_env import check
 from urllc_env.arrays import Bools
+from urllc_env.feasibility import checkers
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,6 +24,7 @@ class Check(OnChannelFile):
     """With --checker sca: compiled or cvxpy solves the convex steps. (default: compiled)"""
 
     def run(self) -> None:
+        checkers.Check(self.checker, self.solver)
         scenario, problems = self.read()
         if scenario.num_blocks is not None:
             raise ValueError("check takes one block; pick one by its index in --axes")

@@ -68,6 +68,10 @@ def draw_sweep(axes: Axes, rows: Sequence[Row], fields: Sequence[str]) -> None:
         points.sort(key=lambda row: row[fields[0]] if numeric else 0)
         x = [row[fields[0]] if numeric else as_text(str(row[fields[0]])) for row in points]
         _draw_line(axes, x, _figures(points, metric) * scale, floor, marker, as_text(label))
+        if not traffic and points[0]["method"] in trusting:
+            believed = [row["mean_claimed"] or row["mean_served"] for row in points]
+            colour, title = axes.containers[-1][0].get_color(), f"{points[0]['method']} believes"
+            axes.plot(x, believed, linestyle="--", color=colour, label=as_text(title))
     if numeric and min(values) > 0 and max(values) >= 100 * min(values):
         axes.set_xscale("log")
     elif all(isinstance(value, int) for value in values):

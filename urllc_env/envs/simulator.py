@@ -82,6 +82,10 @@ class Simulator(ABC):
         ]
         return tuple(dict.fromkeys([*named, *cls.override_names]))
 
+    @property
+    def checker(self) -> str:
+        return self.check.checker
+
     def problem(self, row: int) -> Any:
         self.require_started()
         return problem_in(self.problems, row)

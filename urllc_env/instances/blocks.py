@@ -18,7 +18,7 @@ def as_one_block(source: Source) -> Source | Scenario:
         return source
     if source.num_blocks > 1:
         warnings.warn(
-            f"this environment takes the first of the {source.num_blocks} blocks; "
+            f"this environment takes the first of num_blocks = {source.num_blocks}; "
             "URLLC-Band-v0 (--env band) takes them all",
             stacklevel=1,
         )

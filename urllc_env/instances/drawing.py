@@ -21,7 +21,7 @@ def draw_to_file(
     path: Path, scenario: Scenario, count: int, *, seed: int, stream: str,
     track: Callable[[range], Iterable[Any]] = iter,
 ) -> None:  # fmt: skip
-    """Save the channels of the first `count` problems of a stream, as they are before estimation."""
+    """Save the channels of the first `count` problems of a stream, before any estimation."""
     require_count("instances", count)
     require_count("seed", seed, least=0)
     require_known("stream", stream, STREAMS)

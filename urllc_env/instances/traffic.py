@@ -33,12 +33,15 @@ _DEFAULT_CORRELATION = 0.9
 _DEFAULT_LENGTH = 200
 
 
-class Episode(NamedTuple):
-    """T slots, and one more that only the last observation shows."""
-
+class _Slots(NamedTuple):
     problem: ProblemBatch  # the first slot, as a batch of one
     channels: Complexes  # (T + 1, K, Nt)
     arrivals: Bools  # (T + 1, K)
+
+
+class Episode(_Slots):
+    """T slots, and one more that only the last observation shows. It unpacks into three."""
+
     error_variance: Floats | None = None  # (T + 1, K) if `channels` are estimates
     lots: Lots | None = None  # if decoding errors are drawn
 
@@ -233,7 +236,9 @@ class EpisodeSource:
         lots = draw_lots(fresh, variances, key) if traffic.draw_errors else None
         if spread is not None:
             problem = replace(problem, channels=known[:1], error_variance=spread[:1])
-        return Episode(problem, known, episode.arrivals, spread, lots)
+        episode = Episode(problem, known, episode.arrivals)
+        episode.error_variance, episode.lots = spread, lots
+        return episode
 
     def clusters(self, episodes: int, *, is_quiet: bool = False) -> Sequence[Hashable]:
         """A label for each `index` of `draw`, shared by episodes on the same stored drop.

@@ -84,9 +84,8 @@ class FactoryHall:
         with _sionna(int(rng.integers(2**63))) as (torch, channel):
 
             def vectors(flat: Complexes, height: float) -> Any:
-                return torch.tensor(
-                    np.stack([flat.real, flat.imag, height + 0 * flat.real], -1)[None]
-                ).float()
+                parts = np.stack([flat.real, flat.imag, np.full(len(flat), height)], axis=-1)
+                return torch.tensor(parts[None]).float()
 
             def line(antennas: int) -> Any:
                 return channel.tr38901.PanelArray(
