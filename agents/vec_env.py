@@ -10,8 +10,8 @@ from stable_baselines3.common.vec_env import VecEnv, VecMonitor
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
 from urllc_env.arrays import Observation
+from urllc_env.envs.fronts.vector import BatchedEnv, split_rows
 from urllc_env.envs.starts import reset_options
-from urllc_env.envs.vector import BatchedEnv, split_rows
 
 
 def make_vec_env(env_id: str, num_envs: int, *, seed: int | None = None, **options: Any) -> VecEnv:

@@ -41,6 +41,7 @@ def _methods(ours: str, peer: str, scenario: str, count: int, target: float | No
 
 
 CVXPY, LOOKAHEAD = f"{SOLVE} cvxpy hotspot 100", f"{SOLVE} lookahead band 200"
+OPTIMAL = f"{SOLVE} optimal hotspot 200"
 RATIOS = [
     _methods("sca-tuned", "cvxpy", "hotspot", 100, 50),
     _methods("sca-tuned", "cvxpy", "ultra-dense", 6, 100),
@@ -55,9 +56,9 @@ RATIOS = [
         "robust at -20 dB, hotspot against ultra-dense", f"{SOLVE} robust hotspot 100 -20",
         f"{SOLVE} robust ultra-dense 30 -20",
     ),
-    Ratio("lookahead on band against optimal on hotspot", LOOKAHEAD, f"{SOLVE} optimal hotspot 200", 0.1),
+    Ratio("lookahead on band against optimal on hotspot", LOOKAHEAD, OPTIMAL, 0.1),
     Ratio("lookahead on 8 against 80 blocks", LOOKAHEAD, f"{SOLVE} lookahead 320x4x80 10"),
-    Ratio("the band's optimal against lookahead, band", f"{SOLVE} optimal band 50", LOOKAHEAD, 1e-3),
+    Ratio("optimal against lookahead, band", f"{SOLVE} optimal band 50", LOOKAHEAD, 1e-3),
     _methods("lookahead", "optimal", "wide", 4, None),
     Ratio("env with sca against cvxpy", f"{ENV} sca", f"{ENV} cvxpy", 20),
     Ratio("env with duality against CartPole", f"{ENV} duality", CARTPOLE, 0.2),

@@ -68,7 +68,8 @@ def duel() -> None:
         lead, arm = ours.differences["search"]
         print(
             f"{name}: agent {ours.mean_served:.3f} in {ours.ms_per_instance:.2f} ms, band-search "
-            f"{theirs.mean_served:.3f} in {theirs.ms_per_instance:.2f} ms, lead {lead:+.3f} ± {arm:.3f}"
+            f"{theirs.mean_served:.3f} in {theirs.ms_per_instance:.2f} ms, "
+            f"lead {lead:+.3f} ± {arm:.3f}"
         )
 
 

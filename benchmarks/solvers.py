@@ -29,7 +29,7 @@ def _scenario(name: str, error_db: str | None) -> Scenario:
     options: dict[str, Any] = {"csi_error_db": error_db and float(error_db)}
     if not name[0].isdigit():
         return make_scenario(name, **options)
-    sizes = dict(
+    sizes: dict[str, Any] = dict(
         zip(("num_users", "num_antennas", "num_blocks"), map(int, name.split("x")), strict=False)
     )
     return make_scenario("band" if "num_blocks" in sizes else "hotspot", **sizes | options)

@@ -10,10 +10,11 @@ from urllc_env.evaluation.slots import evaluate
 from urllc_env.feasibility.checkers import Verdict, check
 from urllc_env.feasibility.errors import SolverFailure
 from urllc_env.files import load_channels
+from urllc_env.instances.episodes import EpisodeSource
 from urllc_env.instances.factory import make_scenario
 from urllc_env.instances.scenario import Scenario
 from urllc_env.instances.streams import held_out_problems
-from urllc_env.instances.traffic import EpisodeSource, Traffic
+from urllc_env.instances.traffic import Traffic
 from urllc_env.physics.band import BandProblem, BandSchedule
 from urllc_env.physics.channels import Drop
 from urllc_env.physics.problem import Problem

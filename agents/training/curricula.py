@@ -29,7 +29,7 @@ def _pick(rng: np.random.Generator, options: list[Any], weights: list[float]) ->
 
 @dataclass(frozen=True)
 class TrafficCurriculum:
-    """Random cells and traffic, at 50 to 95 % of the load that the cell can serve."""
+    """Random cells and traffic, at 36 to 95 % of the load that the cell can serve."""
 
     num_users: int = 8
     num_antennas: int = 4

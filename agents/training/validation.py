@@ -18,9 +18,10 @@ from urllc_env.arrays import Bools
 from urllc_env.envs.queues import TrafficState
 from urllc_env.evaluation.episodes import evaluate_traffic
 from urllc_env.feasibility.checkers import check
+from urllc_env.instances.episodes import EpisodeSource
 from urllc_env.instances.scenario import Scenario
 from urllc_env.instances.streams import held_out_problems
-from urllc_env.instances.traffic import EpisodeSource, Traffic
+from urllc_env.instances.traffic import Traffic
 from urllc_env.names import require_known
 from urllc_env.physics.problem import Problem, ProblemBatch
 

@@ -72,7 +72,8 @@ class Refill:
         band = self._band
         _refill(
             band.channels, band.sinr_targets, band.power, self._costs, self._base, self._gains,
-            self.block_of, self.best, self._random, self._steps, steps, self.most, *self._tuning[:3],
+            self.block_of, self.best, self._random, self._steps, steps, self.most,
+            *self._tuning[:3],
         )  # fmt: skip
         self._steps += steps
 

@@ -24,7 +24,7 @@ def blocks(name, language):
 def test_python_runs(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for toml in blocks(name, "toml"):
-        (tmp_path / "factory.toml").write_text(toml)
+        (tmp_path / "cell.toml").write_text(toml)
     names = {}
     for block in blocks(name, "python"):
         exec(block, names)

@@ -19,9 +19,10 @@ from urllc_cli.output import tables
 from urllc_cli.values import Names, Values
 from urllc_env.envs.queues import TrafficScheduler
 from urllc_env.evaluation.episodes import BOUND, evaluate_traffic
+from urllc_env.instances.episodes import EpisodeSource
 from urllc_env.instances.scenario import Scenario
 from urllc_env.instances.streams import distinct_problems
-from urllc_env.instances.traffic import EpisodeSource, Traffic, part_traffic
+from urllc_env.instances.traffic import Traffic, part_traffic
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

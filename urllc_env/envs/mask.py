@@ -7,11 +7,11 @@ from gymnasium import spaces
 
 from urllc_env.arrays import Bools, Ints, Observation, as_mask
 from urllc_env.envs.encoding import encode_problems, problem_spaces
+from urllc_env.envs.fronts.single import SingleEnv
+from urllc_env.envs.fronts.vector import BatchedEnv
 from urllc_env.envs.infeasible import InfeasibleRule
 from urllc_env.envs.rewards import Outcome, Reward, users_served
 from urllc_env.envs.simulator import ScenarioLike, Simulator, Transition
-from urllc_env.envs.single import SingleEnv
-from urllc_env.envs.vector import BatchedEnv
 from urllc_env.physics.problem import ProblemBatch
 from urllc_env.pictures.scene import Scene
 

@@ -7,10 +7,10 @@ from gymnasium import spaces
 
 from urllc_env.arrays import Bools, Floats, Ints, Observation
 from urllc_env.envs.encoding import box, encode_problems, problem_spaces
+from urllc_env.envs.fronts.single import SingleEnv
+from urllc_env.envs.fronts.vector import BatchedEnv
 from urllc_env.envs.rewards import Outcome, Reward, user_added
 from urllc_env.envs.simulator import ScenarioLike, Simulator, Transition
-from urllc_env.envs.single import SingleEnv
-from urllc_env.envs.vector import BatchedEnv
 from urllc_env.feasibility.checkers import Check, check_batch
 from urllc_env.feasibility.growth import batch_extension_loads
 from urllc_env.physics.problem import ProblemBatch

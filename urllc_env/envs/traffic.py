@@ -8,23 +8,18 @@ import numpy as np
 from gymnasium import spaces
 
 from urllc_env.arrays import Bools, Complexes, Ints, Observation, as_mask
+from urllc_env.envs.fronts.single import SingleEnv
+from urllc_env.envs.fronts.vector import BatchedEnv
 from urllc_env.envs.infeasible import InfeasibleRule
 from urllc_env.envs.outlook import NEVER, encode_outlook, outlook_spaces
 from urllc_env.envs.queues import TrafficState, encode_traffic, oldest, pass_slot, traffic_space
 from urllc_env.envs.rewards import Outcome, PacketsDelivered, Reward
 from urllc_env.envs.simulator import ScenarioLike, Simulator, Transition
-from urllc_env.envs.single import SingleEnv
 from urllc_env.envs.starts import Generators
-from urllc_env.envs.vector import BatchedEnv
 from urllc_env.feasibility.checkers import Verdicts
 from urllc_env.instances.ageing import Lots
-from urllc_env.instances.traffic import (
-    TRAFFIC_FIELDS,
-    Episode,
-    EpisodeSource,
-    Traffic,
-    part_traffic,
-)
+from urllc_env.instances.episodes import Episode, EpisodeSource
+from urllc_env.instances.traffic import TRAFFIC_FIELDS, Traffic, part_traffic
 from urllc_env.physics.mean_error import mean_errors
 from urllc_env.physics.problem import ProblemBatch, require_packets
 from urllc_env.physics.sinr import gains_of

@@ -17,8 +17,8 @@ from urllc_env.evaluation.judge import strict_names
 from urllc_env.evaluation.parallel import run_jobs
 from urllc_env.evaluation.statistics import ClusterTotals, Limits, estimate
 from urllc_env.evaluation.tally import MissBound, Record, Schedulers, Stretch, Tally
+from urllc_env.instances.episodes import EpisodeSource
 from urllc_env.instances.streams import distinct_problems, held_out_part, held_out_rng
-from urllc_env.instances.traffic import EpisodeSource
 from urllc_env.physics.schedule import Scheduler
 
 BOUND = "bound"

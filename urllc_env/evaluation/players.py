@@ -10,7 +10,7 @@ from urllc_env.arrays import Bools, Ints, as_mask
 from urllc_env.envs.queues import TrafficScheduler, TrafficState
 from urllc_env.envs.traffic import TrafficSimulator
 from urllc_env.evaluation.judge import Conduct, Judge
-from urllc_env.instances.traffic import Episode, EpisodeSource
+from urllc_env.instances.episodes import Episode, EpisodeSource
 from urllc_env.physics.schedule import Scheduler
 
 

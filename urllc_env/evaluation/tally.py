@@ -10,7 +10,7 @@ import numpy as np
 from urllc_env.arrays import Bools, Floats, Ints
 from urllc_env.evaluation.judge import Conduct
 from urllc_env.evaluation.players import Player
-from urllc_env.instances.traffic import Episode, EpisodeSource
+from urllc_env.instances.episodes import Episode, EpisodeSource
 from urllc_env.physics.sinr import gains_of
 
 MissBound = Callable[[Episode, Ints], float]

@@ -101,11 +101,10 @@ class FactoryHall:
                 hall.size,
                 **_ON_CPU,
             )
-            # Sionna's panels extend along y.
-            model.set_topology(
-                vectors(1j * positions, _DEVICE_HEIGHT), vectors(np.zeros(1, np.complex128), hall.mast),
-                torch.zeros(1, num_users, 3), torch.zeros(1, 1, 3), vectors(speed * headings, 0.0),
-            )  # fmt: skip
+            # Sionna's panels extend along y, so that is the hall's length.
+            places = vectors(1j * positions, _DEVICE_HEIGHT), vectors(0 * positions[:1], hall.mast)
+            bearings = torch.zeros(1, num_users, 3), torch.zeros(1, 1, 3)
+            model.set_topology(*places, *bearings, vectors(speed * headings, 0.0))
             paths, delays = model(slots, 1 / slot_length)
             frequencies = BLOCK_WIDTH * torch.arange(self.num_blocks or 1, dtype=torch.float32)
             response = channel.cir_to_ofdm_channel(frequencies, paths, delays, normalize=False)

@@ -59,9 +59,8 @@ class DualDescent(DirectGradient, A2C):
         )
         uses = chosen.sum(axis=2, keepdims=True)
         places = np.concatenate([chosen / np.maximum(uses, 1), uses == 0], axis=2).mean(axis=0)
-        slopes, taught = (
-            torch.as_tensor(array, device=self.device).float() for array in (uses.mean(axis=0)[:, 0] - 1, places)
-        )  # fmt: skip
+        slopes = torch.as_tensor(uses.mean(axis=0)[:, 0] - 1, device=self.device).float()
+        taught = torch.as_tensor(places, device=self.device).float()
         excess = (slopes * weights).mean()
         losses = [-(taught * guess).sum(dim=1).mean() for guess in guesses[1:]]
         # Earlier rounds are held to the same sets, since later ones build on their guesses.

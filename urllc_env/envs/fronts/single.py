@@ -6,7 +6,7 @@ import gymnasium as gym
 import numpy as np
 
 from urllc_env.arrays import Observation
-from urllc_env.envs.settings import FixedSettings, require_keywords
+from urllc_env.envs.fronts.settings import FixedSettings, require_keywords
 from urllc_env.envs.simulator import ScenarioLike, Simulator
 from urllc_env.envs.starts import reset_options
 from urllc_env.pictures import RENDER_METADATA, render

@@ -8,8 +8,8 @@ import numpy as np
 from gymnasium.vector import VectorEnv
 
 from urllc_env.arrays import Observation
-from urllc_env.envs.seeds import RowSeeds
-from urllc_env.envs.settings import FixedSettings
+from urllc_env.envs.fronts.seeds import RowSeeds
+from urllc_env.envs.fronts.settings import FixedSettings
 from urllc_env.envs.simulator import Simulator
 
 # Each answers for all rows at once, with a result that can be indexed by row.

@@ -8,9 +8,9 @@ from gymnasium.vector import AutoresetMode
 from gymnasium.vector.utils import batch_space
 
 from urllc_env.arrays import Bools, Floats, Observation, require_count
-from urllc_env.envs.rows import RowAccess
-from urllc_env.envs.seeds import RowSeeds, Seed
-from urllc_env.envs.settings import require_keywords
+from urllc_env.envs.fronts.rows import RowAccess
+from urllc_env.envs.fronts.seeds import RowSeeds, Seed
+from urllc_env.envs.fronts.settings import require_keywords
 from urllc_env.envs.simulator import ScenarioLike, Simulator
 from urllc_env.envs.starts import alike, require_one_budget, reset_options
 from urllc_env.physics.problem import ProblemBatch

@@ -1,0 +1,1 @@
+"""A simulator behind Gymnasium's single and vector interfaces."""
