@@ -122,7 +122,7 @@ def _slot_cells(row: Row) -> dict[str, str]:
     if row["scenario"].keys() & ERROR_FIELDS:
         error = row["delivered_error"]
         estimated = {
-            "believed": f"{row['mean_claimed'] or 0:.3f}",
+            "believed": f"{row['mean_claimed'] or row['mean_served']:.3f}",
             "their error": "-" if error is None else f"{error:.1e}",
         }
     title = "% of " + (key or "optimum").removeprefix("share_of_").replace("_", " ")
