@@ -18,17 +18,17 @@ from urllc_env.physics.problem import ProblemBatch
 class Guidance(NamedTuple):
     """How the network's advice becomes weights. `benchmarks/tune_band.py` found the defaults."""
 
-    sweeps: float = 30
-    """Steps of the search, per block."""
-    floor: float = 0.3
+    sweeps: float = 5
+    """The search visits each block this × B times, with B taken between 8 and 20."""
+    floor: float = 0.4286
     """Added to each user's weight."""
-    place_power: float = 0.1
+    place_power: float = 0.05
     """Of the chance that a user who is served is served in this block."""
-    later_power: float = 0.3
+    later_power: float = 0.2143
     """`lookahead`'s, in the first pass."""
-    rise: float = 0.08
+    rise: float = 0.04
     decay: float = 0.1
-    noise: float = 0.05
+    noise: float = 0.0357
 
 
 class BandAgent(Learned):
@@ -65,7 +65,7 @@ class BandAgent(Learned):
             return decode_estimates(band, weights)
         block_of = decode(band.channels, band.sinr_targets, band.power, costs, weights)
         search = Refill(band, costs, block_of, base, Tuning(*guidance[-3:]))
-        search.advance(int(guidance.sweeps * band.num_blocks))
+        search.advance(int(guidance.sweeps * band.num_blocks * np.clip(band.num_blocks, 8, 20)))
         return search.schedule()
 
     def _block_by_block(self, band: BandProblem) -> BandSchedule:
