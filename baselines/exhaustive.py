@@ -11,6 +11,7 @@ from urllc_env.arrays import Ints
 from urllc_env.compiler import compiled
 from urllc_env.feasibility import uplink
 from urllc_env.feasibility.checkers import serve
+from urllc_env.feasibility.growth import most_users
 from urllc_env.physics.problem import Problem
 from urllc_env.physics.schedule import Schedule
 
@@ -41,8 +42,7 @@ def subset_count(problem: Problem) -> int:
 
 
 def _largest_size(problem: Problem) -> int:
-    targets = np.sort(problem.sinr_targets)
-    return int(np.sum(np.cumsum(targets / (1 + targets)) < problem.num_antennas))
+    return most_users(problem.sinr_targets, problem.num_antennas)
 
 
 @compiled

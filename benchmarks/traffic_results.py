@@ -16,8 +16,9 @@ TUNED: dict[str, dict[str, float]] = {
     "fast": {"fading_power": -0.0625, "strength_power": -0.375},
     "dense": {"fading_power": -0.3125},
     "mixed": {"urgency": 1.375, "fading_power": -0.0625, "strength_power": -0.125},
+    "rare": {"urgency": 2.5},  # the best of four urgencies on validation episodes
 }
-RARE = (make_scenario(snr_db=20), Traffic(arrival_rate=0.36))
+RARE = (make_scenario(snr_db=20), Traffic(arrival_rate=0.42))
 """Max-weight loses about 1e-4 here."""
 _EPISODES = {"light": 1000, "periodic": 1000, "dense": 200, "mixed": 200, "rare": 6000}
 
@@ -34,7 +35,9 @@ def main() -> None:
         cells = [f"{100 * result.miss_rate:.3g}" for result in (ours, *rivals)]
         for rival in rivals:
             lead, arm = ours.differences[rival.method]
-            cells.append(f"{-100 * lead / rival.miss_rate:.0f} ± {100 * (arm or 0) / rival.miss_rate:.0f}")
+            cells.append(
+                f"{-100 * lead / rival.miss_rate:.0f} ± {100 * (arm or 0) / rival.miss_rate:.0f}"
+            )
         times = [f"{1e3 * (result.ms_per_slot or 0):.0f}" for result in (ours, rivals[0])]
         print(f"| {name} |", " | ".join([*cells, " / ".join(times)]), "|", flush=True)
         ratios.append([ours.miss_rate / rival.miss_rate for rival in rivals])

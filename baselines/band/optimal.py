@@ -52,9 +52,6 @@ class _Proof:
         self.sets: dict[tuple[int, bytes], Bools] = {}
         # The least bound so far, with its weights and each block's share of it.
         self.bound, self.weights, self.heaviest = np.inf, np.ones(band.num_users), np.zeros(0)
-        fractions = np.sort(band.sinr_targets / (1 + band.sinr_targets))
-        largest = int(np.sum(np.cumsum(fractions) < band.num_antennas))
-        self.search.most = min(self.search.most, band.num_blocks * largest)
 
     @property
     def seconds_left(self) -> float:

@@ -16,6 +16,7 @@ from baselines.band.lookahead import Lookahead
 from urllc_env.arrays import Complexes, Floats, Ints, as_positive, require_count
 from urllc_env.compiler import compiled
 from urllc_env.feasibility.bands import serve_band
+from urllc_env.feasibility.growth import most_users
 from urllc_env.feasibility.uplink import FULL_LOAD
 from urllc_env.physics.band import UNSERVED, BandProblem, BandSchedule, block_masks
 
@@ -54,7 +55,10 @@ class Refill:
         self._band, self._costs, self._base, self._tuning = band, costs, base, tuning
         self.block_of, self._gains = block_of.copy(), np.zeros(band.num_users)
         self._random, self._steps = np.full(1, seed, np.uint64), 0
-        self.most = int(np.any(costs <= FULL_LOAD, axis=0).sum())
+        servable = int(np.any(costs <= FULL_LOAD, axis=0).sum())
+        self.most = min(
+            servable, band.num_blocks * most_users(band.sinr_targets, band.num_antennas)
+        )
         """No schedule serves more."""
 
     @classmethod

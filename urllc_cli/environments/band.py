@@ -10,6 +10,7 @@ import baselines
 from urllc_cli.environments.base import Solving
 from urllc_cli.environments.one_slot import OneSlot, judge_for_solving
 from urllc_cli.experiment import Experiment, Row
+from urllc_cli.idle import Idle
 from urllc_cli.methods.names import Method
 from urllc_cli.methods.settings import SETTINGS, Setting, untaken
 from urllc_cli.output import schedules
@@ -77,6 +78,9 @@ class Band(OneSlot):
     def controls(self, experiment: Experiment) -> list[Method]:
         has_agent = any(method.is_agent for method in experiment.methods)
         return [Method.parse("lookahead")] * has_agent
+
+    def idle(self, experiment: Experiment) -> Idle:
+        return {"time_limit": "on estimated channels"} if experiment.scenario.has_error else {}
 
     def reference(self, experiment: Experiment) -> Any:
         if experiment.scenario.has_error:

@@ -9,7 +9,6 @@ from urllc_cli.environments.base import Environment, Solving
 from urllc_cli.experiment import Advance, Experiment, Row
 from urllc_cli.idle import Idle
 from urllc_cli.methods.names import Method
-from urllc_cli.methods.settings import untaken
 from urllc_cli.output import schedules, tables
 from urllc_env.evaluation.judge import Conduct, Judge
 from urllc_env.evaluation.slots import evaluate
@@ -54,11 +53,6 @@ class OneSlot(Environment):
         judge=judge_for_solving, as_json=schedules.as_json, as_line=schedules.as_line, draw=_draw,
         write=schedules.write_schedules,
     )  # fmt: skip
-
-    def idle(self, experiment: Experiment) -> Idle:
-        if "time_limit" not in untaken(self.settings, experiment.methods):
-            return {}
-        return {"time_limit": "on these methods; it bounds the search behind the shares"}
 
     def controls(self, experiment: Experiment) -> list[Method]:
         """Adding users in any order where they fit is strong: show what an agent adds to that."""
@@ -127,7 +121,7 @@ class Sequential(OneSlot):
         same = (
             "here: mask and sequential pose the same problems, and an agent acts as it was trained"
         )
-        return {**super().idle(experiment), "env": same}
+        return {"env": same}
 
 
 def _counted(problems: Iterable[Problem], advance: Advance) -> Iterator[Problem]:

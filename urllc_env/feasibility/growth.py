@@ -11,9 +11,14 @@ MOST_LISTED_USERS = 12
 """Up to here, all servable sets of a slot can be listed."""
 
 
+def most_users(targets: Floats, num_antennas: int) -> int:
+    """No servable set is larger, since Σ γ/(1+γ) stays below Nt."""
+    return int(np.sum(np.cumsum(np.sort(targets / (1 + targets))) < num_antennas))
+
+
 @compiled
 def largest_size(geometry: Geometry) -> int:
-    """No servable set is larger: Σ γ/(1+γ) stays below Nt."""
+    """At least `most_users`, without sorting."""
     targets = geometry.targets
     least = np.inf
     for target in targets:
