@@ -29,7 +29,7 @@ def main(folder: str, picture: str) -> None:
     delivered.set(
         yscale="log",
         xlabel="estimation error (dB)",
-        ylabel="mean error of the users that it means to serve",
+        ylabel="mean error delivered",
     )
     delivered.grid(alpha=0.3)
     figure.legend(

@@ -34,7 +34,7 @@ def decode_estimates(band: BandProblem, weights: Floats) -> BandSchedule:
     for index in range(band.num_blocks):
         problem = band.block(index)
         offered = weights[index] * (waiting & (problem.snr >= problem.sinr_targets))
-        users = np.sort(np.argsort(-offered)[: CANDIDATES_PER_ANTENNA * band.num_antennas])
+        users = np.sort(np.argsort(-offered)[: 4 * CANDIDATES_PER_ANTENNA * band.num_antennas])
         found = heaviest_verified(problem.subset(users), offered[users])
         blocks.append(widened(found, users, band.num_users))
         waiting &= ~blocks[-1].mask

@@ -37,7 +37,12 @@ def on_known_channels(problem: Problem) -> Schedule:
 
 def heaviest_verified(problem: Problem, weights: Floats, tries: int = 3) -> Schedule:
     """The first candidate that passes, in order of total `weights` (K,). Users of 0 stay out."""
-    masks = [mask for size in candidates(problem, weights, tries) for mask in size]
+    # Sets of heavy users often fail where a larger set of cheap ones would pass and weigh more.
+    tastes = [weights] if len(np.unique(weights[weights > 0])) < 2 else [weights, np.sign(weights)]
+    found = (
+        mask for taste in tastes for size in candidates(problem, taste, tries) for mask in size
+    )
+    masks = {mask.tobytes(): mask for mask in found}.values()
     for mask in sorted(masks, key=lambda mask: -float(weights @ mask)):
         if (schedule := serve(problem, mask)).count:
             return schedule
