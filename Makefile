@@ -16,7 +16,7 @@ DEMO := runs/demo-$(shell date +%Y%m%d-%H%M%S)
 demo: install
 	$(BIN)/urllc train --scenario hotspot --out $(DEMO)
 	$(BIN)/urllc evaluate --scenario hotspot --instances 1000 --out $(DEMO)/results.md --methods \
-	agent=agent:$(DEMO),agent-raw=agent-raw:$(DEMO),exhaustive,sca-tuned,greedy,strongest,random
+	agent=agent:$(DEMO),agent-raw=agent-raw:$(DEMO),exhaustive,sca-tuned,beam,greedy,strongest,random
 
 test: install
 	$(BIN)/pytest --numprocesses 2 --quiet
