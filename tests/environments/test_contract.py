@@ -25,9 +25,13 @@ pytestmark = pytest.mark.parametrize(
 )
 
 
+def blocks(env_id):
+    return {"num_blocks": 2} if "Band" in env_id else {}
+
+
 def short(env_id):
     traffic = {"episode_length": 3} if "Traffic" in env_id else {}
-    return {"checker": "duality", "scenario": "hotspot"} | traffic
+    return {"checker": "duality", "scenario": "hotspot"} | traffic | blocks(env_id)
 
 
 def play(env, steps):
@@ -69,16 +73,18 @@ def test_observations_stay_in_their_space(env_id, snr_db):
 
 @pytest.mark.parametrize("checker", ["sca", "duality"])
 def test_served_users_pass_a_second_verifier(env_id, checker):
-    env, served = gym.make(env_id, scenario="mixed", num_users=6, checker=checker), 0
-    env.reset(seed=0)
+    env = gym.make(env_id, scenario="mixed", num_users=6, checker=checker, **blocks(env_id))
+    (observation, _), served = env.reset(seed=0), 0
     env.action_space.seed(0)
     for _ in range(40):
         problem = env.unwrapped.problem
-        *_, terminated, _, info = env.step(env.action_space.sample())
+        if "block" in observation:
+            problem = problem.block(observation["block"].argmax())
+        observation, _, terminated, _, info = env.step(env.action_space.sample())
         assert_serves(problem, info["served"], info["beamformers"])
         served += info["served"].sum()
         if terminated:
-            env.reset()
+            observation, _ = env.reset()
     assert served > 20
 
 
