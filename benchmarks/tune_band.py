@@ -12,13 +12,17 @@ from baselines.band.lookahead import Lookahead
 from baselines.band.search import Refill, Tuning
 from urllc_env import BandProblem, held_out_problems, make_scenario
 
-_COUNTS = {"band": 400, "wide": 60}
+_SETTINGS = {
+    "band": (make_scenario("band"), 400),
+    "wide": (make_scenario("wide"), 60),
+    "crowded": (make_scenario("band", num_users=64), 100),
+}
 _SWEEPS = 30
 
 
 @cache
 def _bands(name: str) -> list[BandProblem]:
-    return list(held_out_problems(make_scenario(name), _COUNTS[name], split="validation"))
+    return list(held_out_problems(*_SETTINGS[name], split="validation"))
 
 
 def tune(start: dict[str, float], count: Callable[[BandProblem, dict[str, float]], int]) -> None:
@@ -27,7 +31,7 @@ def tune(start: dict[str, float], count: Callable[[BandProblem, dict[str, float]
     def score(setting: dict[str, float]) -> float:
         shares = [
             np.mean([count(band, setting) / band.num_users for band in _bands(name)])
-            for name in _COUNTS
+            for name in _SETTINGS
         ]
         return float(np.mean(shares))
 

@@ -60,7 +60,7 @@ class BandAgent(Learned):
         chances, worths = self.scorer.advise(band, costs)
         places = (chances[:-1] + 1e-9) / (1 - chances[-1] + 1e-6) + 0.003
         base = (worths + guidance.floor) / (1 + guidance.floor) * places**guidance.place_power
-        weights = base * Lookahead(guidance.later_power, 0.0).weights(costs)
+        weights = base * Lookahead(guidance.later_power, 0.0).weights(band, costs)
         if band.error_variance is not None:
             return decode_estimates(band, weights)
         block_of = decode(band.channels, band.sinr_targets, band.power, costs, weights)

@@ -1,12 +1,14 @@
 """`lookahead`: in each block, favour the users who have no cheap block left."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from baselines.band.decoder import costs_of, decode, decode_estimates
-from urllc_env.arrays import Floats, Ints, as_floats
+from urllc_env.arrays import Floats, Ints, as_floats, as_positive
 from urllc_env.feasibility.bands import serve_band
+from urllc_env.feasibility.growth import most_users
 from urllc_env.physics.band import BandProblem, BandSchedule, block_masks
 
 
@@ -14,32 +16,56 @@ from urllc_env.physics.band import BandProblem, BandSchedule, block_masks
 class Lookahead:
     """Weight = (least cost in a later block)^`later_power` × (cost here)^`here_power`.
 
+    On a crowded band that holds for the cheapest users only, `overbooking` times as many as its
+    antennas could serve. The others have `spare_weight` in place of the first factor.
     `benchmarks/tune_band.py` found the defaults.
     """
 
     later_power: float = 0.45
     here_power: float = -0.1
+    overbooking: float = 1.1
+    spare_weight: float = 0.6
 
     def __post_init__(self) -> None:
         if not np.all(np.abs(as_floats("the powers", [self.later_power, self.here_power])) <= 5):
             raise ValueError("later_power and here_power must lie in [-5, 5]")
+        as_positive("overbooking", self.overbooking)
+        as_positive("spare_weight", self.spare_weight)
 
     def __call__(self, band: BandProblem) -> BandSchedule:
         costs = costs_of(band)
         if band.error_variance is not None:
-            return decode_estimates(band, self.weights(costs))
+            return decode_estimates(band, self.weights(band, costs))
         return serve_band(band, block_masks(self.blocks(band, costs), band.num_blocks))
 
     def blocks(self, band: BandProblem, costs: Floats) -> Ints:
         """(K,) each user's block."""
-        return decode(band.channels, band.sinr_targets, band.power, costs, self.weights(costs))
+        weights = self.weights(band, costs)
+        return decode(band.channels, band.sinr_targets, band.power, costs, weights)
 
-    def weights(self, costs: Floats) -> Floats:
-        """(B, K). A user with no later block counts as needing a whole one."""
+    def weights(self, band: BandProblem, costs: Floats) -> Floats:
+        """(B, K), from `costs` (B, K)."""
         costs = costs.clip(1e-30, 1)
-        later = np.ones_like(costs)
+        places = band.num_blocks * most_users(band.sinr_targets, band.num_antennas)
+        if band.error_variance is not None:
+            places *= 2  # that decoder offers cheap sets of its own accord
+        room = max(1, math.ceil(self.overbooking * places))
+        if band.num_users <= room:
+            return self._favouring(costs)
+        # Some must be left out, and favouring the costly would give them the places of the cheap.
+        favoured = np.argpartition(costs.min(axis=0), room)[:room]
+        weights = self.spare_weight * _relative(costs, np.median(costs)) ** self.here_power
+        weights[:, favoured] = self._favouring(costs[:, favoured])
+        return weights
+
+    def _favouring(self, costs: Floats) -> Floats:
+        """A user with no later block counts as needing a whole one."""
+        later, usual = np.ones_like(costs), np.median(costs)
         later[:-1] = np.minimum.accumulate(costs[:0:-1])[::-1]
-        # Whoever fills a block at all counts, however far apart the users' gains are.
-        scale = max(float(np.median(costs)), 1e-30)
-        relative = np.clip(later / scale, 1 / 16, 16), np.clip(costs / scale, 1 / 16, 16)
-        return relative[0] ** self.later_power * relative[1] ** self.here_power
+        scarcity = _relative(later, usual) ** self.later_power
+        return scarcity * _relative(costs, usual) ** self.here_power
+
+
+def _relative(costs: Floats, usual: np.floating) -> Floats:
+    """Clipped, so that whoever fills a block at all counts, however far apart the gains are."""
+    return np.clip(costs / usual, 1 / 16, 16)

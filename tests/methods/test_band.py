@@ -97,6 +97,23 @@ def test_looking_ahead_pays_and_the_agent_adds_to_it():
     assert agent > 1.01 * ahead > 1.1 * plain
 
 
+@pytest.mark.parametrize(
+    "crowd",
+    [
+        {"num_users": 64},
+        {"num_users": 320},
+        {"num_users": 128, "snr_db": 5},
+        {"num_users": 400, "num_blocks": 4, "csi_error_db": -30},
+    ],
+)
+def test_looking_ahead_does_no_harm_on_a_crowded_band(crowd):
+    bands = problems_of("band", 6, **crowd)
+    plain, ahead = (
+        sum(method(m)(band).count for band in bands) for m in ("blockwise", "lookahead")
+    )
+    assert ahead >= plain
+
+
 def test_ctrl_c_does_not_wait_for_the_solver():
     inherited, release = signal.signal(signal.SIGINT, signal.default_int_handler), threading.Event()
     try:
