@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from urllc_env.arrays import Bools, Floats, Ints, as_floats
+from urllc_env.compiler import compiled
 
 
 @dataclass(slots=True, eq=False)
@@ -34,8 +35,17 @@ Reward = Callable[[Outcome], ArrayLike]
 
 
 def users_served(outcome: Outcome) -> Ints:
-    served: Ints = np.add.reduce(outcome.served, axis=1)
-    return served
+    return _count_rows(np.asarray(outcome.served))
+
+
+@compiled
+def _count_rows(masks: Bools) -> Ints:
+    """NumPy's sum of booleans would take a tenth of a single environment's step."""
+    counts = np.zeros(len(masks), np.int64)
+    for row in range(len(masks)):
+        for chosen in masks[row]:
+            counts[row] += chosen
+    return counts
 
 
 def user_added(outcome: Outcome) -> Bools:

@@ -27,8 +27,8 @@ class Streams:
         """The next problem of each of `rows`."""
         if isinstance(rngs, np.random.Generator):
             if rngs not in self._streams:
-                self._streams.clear()
-            return self._stream(rngs).take(len(rows))
+                self._streams = {rngs: ProblemStream(self._source, rngs)}
+            return self._streams[rngs].take(len(rows))
         self._streams = {rng: self._streams[rng] for rng in rngs if rng in self._streams}
         return ProblemBatch.join([self._stream(rngs[row]).take(1) for row in rows])
 
