@@ -16,6 +16,7 @@ from typing import NamedTuple
 ENV, SOLVE = "benchmarks.environments", "benchmarks.solvers"
 CARTPOLE, MOBILE = f"{ENV} cartpole", f"{ENV} mobile-env"
 EVALUATE = "urllc_cli evaluate --methods optimal,greedy --json --instances"
+SOLVE_FILE = "urllc_cli solve h.csv --axes user,antenna"
 
 
 class Measurement(NamedTuple):
@@ -57,7 +58,10 @@ RATIOS = [
         f"{SOLVE} robust ultra-dense 30 -20",
     ),
     Ratio("lookahead on band against optimal on hotspot", LOOKAHEAD, OPTIMAL, 0.1),
-    Ratio("lookahead on 8 against 80 blocks", LOOKAHEAD, f"{SOLVE} lookahead 320x4x80 10"),
+    Ratio(
+        "lookahead on 27 against 270 blocks, 1,000 users", f"{SOLVE} lookahead 1000x4x27 5",
+        f"{SOLVE} lookahead 1000x4x270 5",
+    ),
     Ratio("optimal against lookahead, band", f"{SOLVE} optimal band 50", LOOKAHEAD, 1e-3),
     _methods("lookahead", "optimal", "wide", 4, None),
     Ratio("env with sca against cvxpy", f"{ENV} sca", f"{ENV} cvxpy", 20),
@@ -69,7 +73,7 @@ RATIOS = [
     Ratio("batched env with same-step resets against CartPole", f"{ENV} same-step", CARTPOLE),
     Ratio("a packet of traffic evaluation against CartPole", f"{ENV} packets", CARTPOLE),
     Ratio("evaluate on 5,000 against 50,000", f"{EVALUATE} 5000", f"{EVALUATE} 50000"),
-    Ratio("urllc --help against a second urllc solve", "urllc_cli --help", "urllc_cli solve h.csv"),
+    Ratio("urllc --help against a second urllc solve", "urllc_cli --help", SOLVE_FILE),
 ]  # fmt: skip
 
 

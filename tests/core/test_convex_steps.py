@@ -197,5 +197,7 @@ def test_the_compiled_solver_does_not_load_cvxpy():
 
 def test_a_mask_counts_only_whole():
     batch, masks = ProblemBatch.of([Problem(np.eye(2), 1, 10)]), np.ones((1, 2), bool)
-    verdicts = check_batch(batch, masks, lambda problems, masks: np.diag([2, 0.5 + 0j])[None].copy())
+    verdicts = check_batch(
+        batch, masks, lambda problems, masks: np.diag([2, 0.5 + 0j])[None].copy()
+    )
     assert not any(array.any() for array in verdicts[:5])

@@ -9,7 +9,7 @@ from urllc_cli.output.console import progress_bars, say
 from urllc_cli.values import given
 from urllc_env import make_scenario
 from urllc_env.instances.drawing import draw_to_file
-from urllc_env.names import require_known
+from urllc_env.names import counted, require_known
 from urllc_env.storage import require_writable
 
 
@@ -44,4 +44,4 @@ class Draw:
                 self.out, scenario, self.instances, seed=self.seed, stream=self.stream,
                 track=lambda drops: progress.track(drops, description="drawing"),
             )  # fmt: skip
-        say(f"saved {self.instances} instances of {scenario.name} in {self.out}")
+        say(f"saved {counted(self.instances, 'instance')} of {scenario.name} in {self.out}")

@@ -8,7 +8,7 @@ from typing import IO, Any
 import numpy as np
 
 from urllc_cli.output.tables import as_csv
-from urllc_env.names import require_known
+from urllc_env.names import counted, require_known
 from urllc_env.physics.band import BandProblem, BandSchedule
 from urllc_env.physics.problem import Problem
 from urllc_env.physics.schedule import Schedule
@@ -66,8 +66,8 @@ def _remarks(
     if not believed:
         return text
     return (
-        f"{text}; takes the estimate as true, and believes in {len(believed)} users, whose mean "
-        f"error is up to {max(believed):.1e}"
+        f"{text}; takes the estimate as true, and believes in {counted(len(believed), 'user')}, "
+        f"whose mean error is up to {max(believed):.1e}"
     )
 
 

@@ -16,7 +16,7 @@ from urllc_cli.experiment import Row
 from urllc_cli.output.console import printable
 from urllc_env.evaluation.statistics import Estimate
 from urllc_env.instances.knowledge import ERROR_FIELDS
-from urllc_env.names import require_known
+from urllc_env.names import counted, require_known
 from urllc_env.storage import software_versions, write_text
 
 RESULTS_VERSION = 1
@@ -56,7 +56,8 @@ def as_cells(rows: Sequence[Row], against: str | None) -> Cells:
                 _estimate(lead, half_width, limits), sign="+", **style
             )
     scenario = first["scenario"]
-    size = f"{first['episodes']} episodes, {first['packets']} packets" if traffic else None
+    nouns = ("episode", "packet") if traffic else ("instance",)
+    size = ", ".join(counted(first[f"{noun}s"], noun) for noun in nouns)
     count, clusters = first["episodes" if traffic else "instances"], first.get("clusters")
     intervals = "with 95 % intervals" + (
         f" over {clusters} clusters" if clusters not in (None, count) else ""
@@ -66,7 +67,7 @@ def as_cells(rows: Sequence[Row], against: str | None) -> Cells:
     title = (
         f"{scenario['name']}, {scenario['num_users']} users x {blocks}"
         f"{scenario['num_antennas']} antennas{estimated}: "
-        f"{size or str(first['instances']) + ' instances'}, seed {first['seed']}, "
+        f"{size}, seed {first['seed']}, "
         f"{'no intervals from one cluster' if clusters == 1 else intervals}"
     )
     return Cells(title, list(columns[0]), [list(cells.values()) for cells in columns])

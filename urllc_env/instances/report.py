@@ -7,6 +7,7 @@ import numpy as np
 
 from urllc_env.instances.scenario import Scenario
 from urllc_env.instances.stored import StoredChannels
+from urllc_env.names import counted
 
 _HARDLY_ANYONE = 0.1
 # Warnings reach standard error even where logging is not set up.
@@ -38,12 +39,10 @@ def report_channels(scenario: Scenario, stored: StoredChannels) -> None:
         part += [f"{samples} of {stored.grid.total}"] * (samples < stored.grid.total)
         split = f" ({', '.join(part)})" if part else ""
         median = f"{10 * np.log10(np.median(snr)):.1f} dB" if snr.size else "none"
-        blocks = f"{stored.blocks} blocks, " if stored.blocks else ""
-        zeros = f", {silent} all-zero users" if silent else ""
-        _LOG.warning(
-            "read %s%s: %d samples, %s%d users, %d antennas, median SNR %s%s",
-            stored.origin, split, samples, blocks, users, antennas, median, zeros,
-        )  # fmt: skip
+        sizes = {"sample": samples, "block": stored.blocks, "user": users, "antenna": antennas}
+        size = ", ".join(counted(count, noun) for noun, count in sizes.items() if count)
+        zeros = f", {counted(silent, 'all-zero user')}" if silent else ""
+        _LOG.warning("read %s%s: %s, median SNR %s%s", stored.origin, split, size, median, zeros)
     if stored.grid.rule == 1:
         report_rule_1("its splits can share a drop, or a pool's gains at another num_users")
     target = np.median(scenario.draw(np.random.default_rng(0), 1).sinr_targets)
