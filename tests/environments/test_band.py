@@ -24,6 +24,15 @@ def test_playing_a_schedule_pays_its_count_and_ignores_the_served():
     assert env.render().count("#") == schedule.count
 
 
+def test_the_headline_counts_only_blocks_that_serve_someone():
+    env = gym.make("URLLC-Band-v0", render_mode="ansi")
+    env.reset(seed=0)
+    first = baselines.make_band("lookahead")(env.unwrapped.problem).blocks[0]
+    for mask in (first.mask, np.zeros(32, bool), np.zeros(32, bool)):
+        env.step(mask)
+    assert env.render().splitlines()[0] == f"{first.count} of 32 users served in 1 of 8 blocks"
+
+
 @pytest.mark.parametrize("options", [{}, {"infeasible": "repair"}, {"csi_error_db": -20}], ids=str)
 def test_one_block_is_the_mask_environment(options):
     band, mask = (

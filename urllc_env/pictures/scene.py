@@ -45,9 +45,10 @@ class BandScene:
 
     @property
     def headline(self) -> str:
+        used = self.block_of[self.block_of >= 0]
         return (
-            f"{np.sum(self.block_of >= 0)} of {self.band.num_users} users served in "
-            f"{self.blocks_done} of {self.band.num_blocks} blocks"
+            f"{len(used)} of {self.band.num_users} users served in "
+            f"{len(np.unique(used))} of {self.band.num_blocks} blocks"
         )
 
 
