@@ -7,6 +7,7 @@ import numpy as np
 from baselines import branch_and_bound
 from baselines.beam import beam_search
 from baselines.branch_and_bound import NODES_PER_CALL
+from baselines.few_users import clear_winners
 from urllc_env.arrays import Bools, Complexes, Floats
 from urllc_env.compiler import compiled
 from urllc_env.feasibility import uplink
@@ -43,7 +44,8 @@ def heaviest_set(geometry: Geometry, weights: Floats) -> Bools:
 def heaviest_rows(problems: ProblemBatch, weights: Floats) -> Bools:
     """`heaviest_set` for `weights` (B, K). Only rows with a long search return to Python."""
     channels, targets, budget = problems.channels, problems.sinr_targets, problems.power
-    masks, is_open = _short_searches(channels, targets, budget, weights)
+    masks, is_open = clear_winners(channels, targets, budget, weights)
+    _short_searches(channels, targets, budget, weights, masks, is_open)
     for row in np.flatnonzero(is_open):
         masks[row] = heaviest_set(geometry_of(channels[row], targets[row], budget), weights[row])
     return masks
@@ -51,13 +53,15 @@ def heaviest_rows(problems: ProblemBatch, weights: Floats) -> Bools:
 
 @compiled
 def _short_searches(
-    channels: Complexes, targets: Floats, budget: float, weights: Floats
-) -> tuple[Bools, Bools]:
-    masks, is_open = np.zeros(weights.shape, np.bool_), np.zeros(len(weights), np.bool_)
+    channels: Complexes, targets: Floats, budget: float, weights: Floats,
+    masks: Bools, is_open: Bools,
+) -> None:  # fmt: skip
+    """Fill the open rows of `masks`, and close those whose search ends within one call."""
     num_users, num_antennas = channels.shape[1:]
     users, in_order, x = np.empty(num_users, np.int64), np.arange(num_users), np.empty(num_users)
     whole, work = uplink.empty_geometry(num_users, num_antennas), uplink.workspace_for(num_users)
-    for row in range(len(weights)):
+    for row in np.flatnonzero(is_open):
+        is_open[row] = False
         size = uplink.list_users(weights[row] > 0, users)
         uplink.gather(whole, channels[row], targets[row], budget, users, size)
         chosen = np.ones(size, np.bool_)
@@ -68,4 +72,3 @@ def _short_searches(
             chosen = search.best
         for position in range(size):
             masks[row, users[position]] = chosen[position]
-    return masks, is_open

@@ -6,7 +6,8 @@ import numpy as np
 
 from baselines.decoder import heaviest_rows
 from baselines.estimates.search import heaviest_verified
-from urllc_env.arrays import Bools, Complexes, Floats
+from urllc_env.arrays import Bools, Complexes, Floats, Ints
+from urllc_env.compiler import compiled
 from urllc_env.envs.queues import TrafficState
 from urllc_env.envs.rewards import fairness_weights
 from urllc_env.feasibility.checkers import fill_rows
@@ -42,15 +43,18 @@ class MaxWeight:
 
     def weights(self, state: TrafficState) -> Floats:
         """(B, K)."""
-        weights: Floats = np.maximum(state.backlog, 1) ** float(self.backlog_power)
-        weights *= float(self.urgency) ** -_slack(state)
+        # Both take a few whole values, and looking a power up is several times faster.
+        steps = np.arange(state.queue.shape[2] + 1.0)
+        weights: Floats = (np.maximum(steps, 1) ** self.backlog_power)[state.backlog]
+        weights *= (self.urgency**-steps)[_slack(state)]
         return weights * self.link_weights(state, state.problems.channels)
 
     def link_weights(self, state: TrafficState, channels: Complexes) -> Floats:
         """(B, K) the factors that do not depend on the queues, for `channels` (B, K, Nt)."""
         snr = np.maximum(state.problems.power * gains_of(channels), 1e-30)
         mean_snr = np.maximum(state.mean_snr, 1e-30)
-        weights: Floats = (snr / mean_snr) ** self.fading_power * mean_snr**self.strength_power
+        mean_power = self.strength_power - self.fading_power
+        weights: Floats = np.exp(self.fading_power * np.log(snr) + mean_power * np.log(mean_snr))
         return weights * fairness_weights(state.miss_share, self.fairness)
 
 
@@ -78,7 +82,19 @@ class RoundRobin:
         return fill_rows(state.problems, [o[w[o]] for o, w in zip(orders, waiting, strict=True)])
 
 
-def _slack(state: TrafficState) -> Floats:
+def _slack(state: TrafficState) -> Ints:
     """(B, K) slots that each oldest packet has beyond the most urgent one of its episode."""
-    left = np.where(state.backlog > 0, state.slots_left, state.queue.shape[2])
-    return np.asarray(left - left.min(axis=1, keepdims=True), np.float64)
+    return _beyond_least(state.slots_left, state.queue.shape[2])
+
+
+@compiled
+def _beyond_least(slots_left: Ints, when_empty: int) -> Ints:
+    slack = np.empty_like(slots_left)
+    for row in range(len(slack)):
+        least = when_empty
+        for user in range(slack.shape[1]):
+            slack[row, user] = slots_left[row, user] if slots_left[row, user] else when_empty
+            least = min(least, slack[row, user])
+        for user in range(slack.shape[1]):
+            slack[row, user] -= least
+    return slack

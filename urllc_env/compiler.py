@@ -31,6 +31,11 @@ def compiled(function: Kernel) -> Kernel:
         return cast(Kernel, numba.njit(**_OPTIONS)(function))
 
 
+def inlined(function: Kernel) -> Kernel:
+    """For a kernel's helper whose many arguments cost as much to pass as its work."""
+    return cast(Kernel, numba.njit(inline="always", **_OPTIONS)(function))
+
+
 @cache
 def _digest(module: str) -> str:
     """Of a module and all that it imports from its own package or this one, this file included."""

@@ -72,8 +72,12 @@ class TrafficScheduler(Protocol):
 @compiled
 def _count(queue: Bools) -> Ints:
     counts = np.zeros(queue.shape[:2], np.int64)
-    for row, user, wait in np.ndindex(queue.shape):
-        counts[row, user] += queue[row, user, wait]
+    for row in range(len(queue)):
+        for user in range(queue.shape[1]):
+            count = 0
+            for wait in range(queue.shape[2]):
+                count += queue[row, user, wait]
+            counts[row, user] = count
     return counts
 
 
@@ -81,9 +85,12 @@ def _count(queue: Bools) -> Ints:
 def oldest(queue: Bools) -> Ints:
     """(B, K) `TrafficState.slots_left` of `queue` (B, K, D)."""
     slots = np.zeros(queue.shape[:2], np.int64)
-    for row, user, wait in np.ndindex(queue.shape):
-        if queue[row, user, wait] and not slots[row, user]:
-            slots[row, user] = wait + 1
+    for row in range(len(queue)):
+        for user in range(queue.shape[1]):
+            left = 0
+            for wait in range(queue.shape[2], 0, -1):
+                left = wait if queue[row, user, wait - 1] else left
+            slots[row, user] = left
     return slots
 
 

@@ -72,5 +72,6 @@ class PacketsDelivered:
 def fairness_weights(miss_share: Floats, fairness: float) -> Floats:
     """(B, K) weights 1 + fairness × share missed, scaled to mean 1 so that misses never pay."""
     weights = 1 + fairness * miss_share
-    weights /= weights.mean(axis=1, keepdims=True)
+    if fairness:
+        weights /= weights.mean(axis=1, keepdims=True)
     return weights

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from urllc_env.arrays import Bools, Complexes, Ints, Observation, as_mask
+from urllc_env.arrays import Bools, Complexes, Floats, Ints, Observation, as_mask
+from urllc_env.compiler import compiled
 from urllc_env.envs.fronts.single import SingleEnv
 from urllc_env.envs.fronts.vector import BatchedEnv
 from urllc_env.envs.infeasible import InfeasibleRule
@@ -22,7 +23,7 @@ from urllc_env.instances.episodes import Episode, EpisodeSource
 from urllc_env.instances.traffic import TRAFFIC_FIELDS, Traffic, part_traffic
 from urllc_env.physics.mean_error import mean_errors
 from urllc_env.physics.problem import ProblemBatch, require_packets
-from urllc_env.physics.sinr import gains_of
+from urllc_env.physics.sinr import squared
 from urllc_env.pictures.scene import Scene
 
 
@@ -153,19 +154,30 @@ class TrafficSimulator(Simulator):
         return sent & (lots.uniforms[now] < errors)
 
     def _open_slot(self, rows: Ints) -> Bools:
-        """Bring in the current slot's channels and packets. Returns the packets (len(rows), K)."""
+        """Bring in the slot's channels and packets at `rows`. Returns all arrivals (B, K)."""
         now = np.arange(self.count), self._slot
-        channels, variances = (
-            self._channels[now],
-            None if self._variances is None else self._variances[now],
-        )
+        channels = self._channels[now]
+        variances = None if self._variances is None else self._variances[now]
         self.problems = replace(self.problems, channels=channels, error_variance=variances)
-        self._gain_sums[rows] += gains_of(channels[rows])
-        arrived: Bools = self._arrivals[rows, self._slot[rows]]
-        self._quiet[rows] = np.where(arrived, 0, np.minimum(self._quiet[rows] + 1, NEVER))
-        users = np.arange(self.source.num_users)
-        self._queue[rows[:, None], users, self.episodes.deadlines - 1] = arrived
+        arrived: Bools = self._arrivals[now]
+        deadlines, sums = self.episodes.deadlines, self._gain_sums
+        _take_in(np.asarray(rows), channels, arrived, deadlines, self._queue, self._quiet, sums)
         return arrived
+
+
+@compiled
+def _take_in(
+    rows: Ints, channels: Complexes, arrived: Bools, deadlines: Ints,
+    queue: Bools, quiet: Ints, gain_sums: Floats,
+) -> None:  # fmt: skip
+    for row in rows:
+        for user in range(len(deadlines)):
+            gain = 0.0
+            for antenna in range(channels.shape[2]):
+                gain += squared(channels[row, user, antenna])
+            gain_sums[row, user] += gain
+            queue[row, user, deadlines[user] - 1] = arrived[row, user]
+            quiet[row, user] = 0 if arrived[row, user] else min(quiet[row, user] + 1, NEVER)
 
 
 class ToldTrafficSimulator(TrafficSimulator):

@@ -73,7 +73,8 @@ class Player:
                 masks = as_mask(self._scheduler.select(state), masks.shape)
             info = simulator.step(masks).info
             self.conduct.overclaims += int((~info["feasible"]).sum())
-            self.delays += np.bincount(info["delay"][info["served"]], minlength=len(self.delays))
+            # Users who were not served have a delay of 0.
+            self.delays[1:] += np.bincount(info["delay"].ravel(), minlength=len(self.delays))[1:]
         return simulator.state().missed
 
     @contextmanager

@@ -60,10 +60,11 @@ class EpisodeSource:
         self._hall = source.factory_hall if isinstance(source, Scenario) else None
         num_users = source.num_users
         self.deadlines: Ints = per_user("deadline", traffic.deadline, num_users)
-        self._kinds = per_user("arrivals", traffic.arrivals, num_users)
+        kinds = per_user("arrivals", traffic.arrivals, num_users)
+        self._users_by_kind = {kind: kinds == kind for kind in set(kinds)}
         self._rates: Floats = per_user("arrival_rate", traffic.arrival_rate, num_users)
         busiest = traffic.burst_length / (1 + traffic.burst_length)
-        if np.any(self._rates[self._kinds == "bursty"] > busiest):
+        if np.any(self._rates[kinds == "bursty"] > busiest):
             raise ValueError(
                 f"bursts of {traffic.burst_length:g} slots allow an arrival_rate of at most "
                 f"{busiest:.3g}"
@@ -106,8 +107,7 @@ class EpisodeSource:
         # One draw serves every process and rate, so that loads are compared on the same channels.
         uniforms = rng.random((slots, self.source.num_users))
         arrivals = np.empty(uniforms.shape, np.bool_)
-        for kind in set(self._kinds):
-            users = self._kinds == kind
+        for kind, users in self._users_by_kind.items():
             arrivals[:, users] = ARRIVALS[kind](
                 uniforms[:, users], self._rates[users], self.traffic.burst_length
             )
