@@ -71,3 +71,17 @@ def test_the_chances_of_arrival_are_calibrated(arrivals):
         for chance in np.unique(chances):
             assert facts[chances == chance].mean() == pytest.approx(chance, abs=0.07)
     assert (told.std() > 0.05) == (arrivals != "bernoulli")
+
+
+def test_the_time_of_a_slot_leaves_out_the_first_decision(monkeypatch):
+    class SlowToStart:
+        clock = 0.0
+
+        def select(self, state):
+            self.clock += 0.004 if self.clock else 60
+            return np.zeros(state.backlog.shape, bool)
+
+    scheduler = SlowToStart()
+    monkeypatch.setattr("urllc_env.evaluation.players.perf_counter", lambda: scheduler.clock)
+    (result,) = evaluate_traffic({"slow": scheduler}, SHORT, 4)
+    assert result.ms_per_slot == pytest.approx(1)

@@ -50,6 +50,7 @@ class TrafficResult:
     delay_p95: int | None = None
     delay_p99: int | None = None
     ms_per_slot: float | None = None
+    """The scheduler's own time for one episode's slot, after a first decision to warm up."""
     failures: int = 0
     overclaims: int = 0
     first_error: str | None = None
@@ -145,7 +146,7 @@ def evaluate_traffic(
     results = [_miss_result(name, by_name, packets, episodes) for name in names]
     for index, record in enumerate(records):
         worst, jain = columns[len(names) + 2 * index :][:2]
-        results[index] = _with_record(results[index], record, worst, jain, sizes, source.length)
+        results[index] = _with_record(results[index], record, worst, jain, sizes)
     return [replace(r, unservable_rate=float(unservable.sum() / packets.sum())) for r in results]
 
 
@@ -205,7 +206,7 @@ def _miss_result(
 
 
 def _with_record(
-    result: TrafficResult, record: Record, worst: Floats, jain: Floats, sizes: Floats, slots: int
+    result: TrafficResult, record: Record, worst: Floats, jain: Floats, sizes: Floats
 ) -> TrafficResult:
     """Adds what only a played method has. The arrays hold each cluster's totals."""
     so_far = record.delays.cumsum()
@@ -224,7 +225,7 @@ def _with_record(
         delay_p50=p50,
         delay_p95=p95,
         delay_p99=p99,
-        ms_per_slot=1e3 * record.seconds / (result.episodes * slots),
+        ms_per_slot=1e3 * record.seconds / record.timed_slots,
         failures=record.conduct.failures,
         overclaims=record.conduct.overclaims,
         first_error=record.conduct.first_error,

@@ -1,8 +1,8 @@
 """A scheduler over time, taken on no trust, with its running record."""
 
-import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from time import perf_counter
 
 import numpy as np
 
@@ -38,7 +38,9 @@ class Player:
         self, scheduler: TrafficScheduler | Scheduler, source: EpisodeSource, *, tolerant: bool
     ) -> None:
         self.conduct = Conduct()
-        self.seconds = 0.0
+        self.seconds, self.timed_slots = 0.0, 0
+        """Of the scheduler's decisions. The first is left out, as it may compile."""
+        self._is_cold = source.length > 1
         self.delays = np.zeros(source.deadlines.max() + 1, np.int64)
         """Delivered packets by their delay in slots."""
         reset = getattr(scheduler, "reset", None)
@@ -71,6 +73,9 @@ class Player:
             masks = np.zeros(state.queue.shape[:2], np.bool_)
             with self._guarded():
                 masks = as_mask(self._scheduler.select(state), masks.shape)
+            self.timed_slots += len(episodes)
+            if self._is_cold:
+                self.seconds, self.timed_slots, self._is_cold = 0.0, 0, False
             info = simulator.step(masks).info
             self.conduct.overclaims += int((~info["feasible"]).sum())
             # Users who were not served have a delay of 0.
@@ -79,7 +84,7 @@ class Player:
 
     @contextmanager
     def _guarded(self) -> Iterator[None]:
-        started = time.perf_counter()
+        started = perf_counter()
         try:
             yield
         except (Exception, SystemExit) as error:
@@ -87,4 +92,4 @@ class Player:
                 raise
             self.conduct.record_failure(error)
         finally:
-            self.seconds += time.perf_counter() - started
+            self.seconds += perf_counter() - started

@@ -27,10 +27,12 @@ class Record:
     seconds: float = 0.0
     delays: Any = 0
     """Delivered packets by their delay in slots."""
+    timed_slots: int = 0
 
     def add(self, other: "Record") -> None:
         self.conduct.add(other.conduct)
         self.seconds, self.delays = self.seconds + other.seconds, self.delays + other.delays
+        self.timed_slots += other.timed_slots
 
 
 class Tally(NamedTuple):
@@ -71,7 +73,7 @@ class Stretch:
             *bounds,
             *(column for users in missed for column in _fairness(users, due.sum(axis=1))),
         ]
-        records = [Record(player.conduct, player.seconds, player.delays) for player in players]
+        records = [Record(p.conduct, p.seconds, p.delays, p.timed_slots) for p in players]
         return Tally(self.indices, np.array(columns).T, records)
 
 
