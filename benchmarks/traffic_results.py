@@ -38,7 +38,7 @@ def main() -> None:
             cells.append(
                 f"{-100 * lead / rival.miss_rate:.0f} ± {100 * (arm or 0) / rival.miss_rate:.0f}"
             )
-        times = [f"{1e3 * (result.ms_per_slot or 0):.0f}" for result in (ours, rivals[0])]
+        times = [f"{1e3 * (result.ms_per_slot or 0):.0f}" for result in (ours, rivals[-1])]
         print(f"| {name} |", " | ".join([*cells, " / ".join(times)]), "|", flush=True)
         ratios.append([ours.miss_rate / rival.miss_rate for rival in rivals])
     fewer = 100 * (1 - np.exp(np.log(ratios[: len(TRAFFIC_SETTINGS)]).mean(axis=0)))
