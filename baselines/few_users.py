@@ -10,6 +10,8 @@ import numpy as np
 from urllc_env.arrays import Bools, Complexes, Floats, Ints
 from urllc_env.compiler import compiled, inlined
 from urllc_env.feasibility import uplink
+from urllc_env.feasibility.growth import largest_size
+from urllc_env.feasibility.uplink import Geometry
 from urllc_env.physics.sinr import squared
 
 # The search may visit every subset, so more users are left to `branch_and_bound`.
@@ -29,7 +31,7 @@ def clear_winners(
     masks, is_open = np.zeros(weights.shape, np.bool_), np.ones(len(weights), np.bool_)
     most, num_antennas = _MOST_USERS, channels.shape[2]
     geometry, work = uplink.empty_geometry(most, num_antennas), uplink.workspace_for(most)
-    _, gram, gammas, inverse_snr = geometry
+    units, gram, gammas, inverse_snr = geometry
     users, path, x = np.empty(weights.shape[1], np.int64), np.empty(most, np.int64), np.empty(most)
     factors, diagonals = np.empty((2, most, most), np.complex128), np.empty((2, most, most))
     values, totals = np.zeros(most + 1), np.zeros(most + 1)
@@ -38,11 +40,9 @@ def clear_winners(
         if size > most:
             continue
         uplink.gather(geometry, channels[row], targets[row], budget, users, size)
-        least = np.inf
         for user in range(size):
             totals[user + 1] = totals[user] + weights[row, users[user]]
-            least = min(least, gammas[user])
-        room = int(min(size, num_antennas * (1 + 1 / least)))
+        room = largest_size(Geometry(units, gram, gammas[:size], inverse_snr))
         best, second, depth, user = 0.0, -1.0, 0, 0
         while depth >= 0:
             reach = totals[min(size, user + room - depth)] - totals[user]

@@ -161,7 +161,7 @@ class TrafficSimulator(Simulator):
         self.problems = replace(self.problems, channels=channels, error_variance=variances)
         arrived: Bools = self._arrivals[now]
         deadlines, sums = self.episodes.deadlines, self._gain_sums
-        _take_in(np.asarray(rows), channels, arrived, deadlines, self._queue, self._quiet, sums)
+        _take_in(rows, channels, arrived, deadlines, self._queue, self._quiet, sums)
         return arrived
 
 

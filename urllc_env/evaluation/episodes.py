@@ -15,8 +15,9 @@ from urllc_env.arrays import Floats, as_positive, require_count
 from urllc_env.envs.queues import TrafficScheduler
 from urllc_env.evaluation.judge import strict_names
 from urllc_env.evaluation.parallel import run_jobs
+from urllc_env.evaluation.players import Record
 from urllc_env.evaluation.statistics import ClusterTotals, Limits, estimate
-from urllc_env.evaluation.tally import MissBound, Record, Schedulers, Stretch, Tally
+from urllc_env.evaluation.tally import MissBound, Schedulers, Stretch, Tally
 from urllc_env.instances.episodes import EpisodeSource
 from urllc_env.instances.streams import distinct_problems, held_out_part, held_out_rng
 from urllc_env.physics.schedule import Scheduler

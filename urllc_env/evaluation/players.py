@@ -2,7 +2,9 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass, field
 from time import perf_counter
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +14,23 @@ from urllc_env.envs.traffic import TrafficSimulator
 from urllc_env.evaluation.judge import Conduct, Judge
 from urllc_env.instances.episodes import Episode, EpisodeSource
 from urllc_env.physics.schedule import Scheduler
+
+
+@dataclass
+class Record:
+    """One scheduler's, over some episodes."""
+
+    conduct: Conduct = field(default_factory=Conduct)
+    seconds: float = 0.0
+    delays: Any = 0
+    """Delivered packets by their delay in slots."""
+    timed_slots: int = 0
+    """The slots that `seconds` covers. A first decision is left out, as it may compile."""
+
+    def add(self, other: "Record") -> None:
+        self.conduct.add(other.conduct)
+        self.seconds, self.delays = self.seconds + other.seconds, self.delays + other.delays
+        self.timed_slots += other.timed_slots
 
 
 class OnBacklog:
@@ -37,16 +56,12 @@ class Player:
     def __init__(
         self, scheduler: TrafficScheduler | Scheduler, source: EpisodeSource, *, tolerant: bool
     ) -> None:
-        self.conduct = Conduct()
-        self.seconds, self.timed_slots = 0.0, 0
-        """Of the scheduler's decisions. The first is left out, as it may compile."""
+        self.record = Record(delays=np.zeros(source.deadlines.max() + 1, np.int64))
         self._is_cold = source.length > 1
-        self.delays = np.zeros(source.deadlines.max() + 1, np.int64)
-        """Delivered packets by their delay in slots."""
         reset = getattr(scheduler, "reset", None)
         self._reset = reset if callable(reset) else None
         if not isinstance(scheduler, TrafficScheduler):
-            scheduler = OnBacklog(Judge(scheduler, tolerant, self.conduct))
+            scheduler = OnBacklog(Judge(scheduler, tolerant, self.record.conduct))
         self._scheduler, self._source, self._tolerant = scheduler, source, tolerant
         self._simulator: TrafficSimulator | None = None
 
@@ -66,20 +81,21 @@ class Player:
             self._simulator = TrafficSimulator(
                 len(episodes), self._source.source, checker="duality", **vars(self._source.traffic)
             )
-        simulator = self._simulator
+        simulator, record = self._simulator, self.record
         simulator.play(episodes)
         for _ in range(self._source.length):
             state = simulator.state()
             masks = np.zeros(state.queue.shape[:2], np.bool_)
             with self._guarded():
                 masks = as_mask(self._scheduler.select(state), masks.shape)
-            self.timed_slots += len(episodes)
+            record.timed_slots += len(episodes)
             if self._is_cold:
-                self.seconds, self.timed_slots, self._is_cold = 0.0, 0, False
+                record.seconds, record.timed_slots, self._is_cold = 0.0, 0, False
             info = simulator.step(masks).info
-            self.conduct.overclaims += int((~info["feasible"]).sum())
+            record.conduct.overclaims += int((~info["feasible"]).sum())
             # Users who were not served have a delay of 0.
-            self.delays[1:] += np.bincount(info["delay"].ravel(), minlength=len(self.delays))[1:]
+            counts = np.bincount(info["delay"].ravel(), minlength=len(record.delays))
+            record.delays[1:] += counts[1:]
         return simulator.state().missed
 
     @contextmanager
@@ -90,6 +106,6 @@ class Player:
         except (Exception, SystemExit) as error:
             if not self._tolerant:
                 raise
-            self.conduct.record_failure(error)
+            self.record.conduct.record_failure(error)
         finally:
-            self.seconds += perf_counter() - started
+            self.record.seconds += perf_counter() - started

@@ -2,14 +2,13 @@
 
 from collections.abc import Callable, Collection, Mapping
 from contextlib import AbstractContextManager
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from urllc_env.arrays import Bools, Floats, Ints
-from urllc_env.evaluation.judge import Conduct
-from urllc_env.evaluation.players import Player
+from urllc_env.evaluation.players import Player, Record
 from urllc_env.instances.episodes import Episode, EpisodeSource
 from urllc_env.physics.sinr import gains_of
 
@@ -17,22 +16,6 @@ MissBound = Callable[[Episode, Ints], float]
 """The fewest misses possible in an episode, given the deadlines (K,)."""
 Schedulers = Callable[[], AbstractContextManager[Mapping[str, Any]]]
 """Gives the schedulers in whichever process plays."""
-
-
-@dataclass
-class Record:
-    """One scheduler's, over some episodes."""
-
-    conduct: Conduct = field(default_factory=Conduct)
-    seconds: float = 0.0
-    delays: Any = 0
-    """Delivered packets by their delay in slots."""
-    timed_slots: int = 0
-
-    def add(self, other: "Record") -> None:
-        self.conduct.add(other.conduct)
-        self.seconds, self.delays = self.seconds + other.seconds, self.delays + other.delays
-        self.timed_slots += other.timed_slots
 
 
 class Tally(NamedTuple):
@@ -73,8 +56,7 @@ class Stretch:
             *bounds,
             *(column for users in missed for column in _fairness(users, due.sum(axis=1))),
         ]
-        records = [Record(p.conduct, p.seconds, p.delays, p.timed_slots) for p in players]
-        return Tally(self.indices, np.array(columns).T, records)
+        return Tally(self.indices, np.array(columns).T, [player.record for player in players])
 
 
 def due_packets(episode: Episode, deadlines: Ints) -> Bools:
