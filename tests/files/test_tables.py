@@ -184,7 +184,8 @@ def test_qos_of_whole_numbers_is_not_taken_for_decimal_commas(saved):
         ("256,128", "header"),
         ("bits,bits\n256,128", "twice"),
         ("user\n0", "needs one of"),
-        ("user,bits\n1,256\n2,64", "0 to 1"),
+        ("user,bits\n2,256\n3,64", "0 to 1 or 1 to 2"),
+        ("user,bits\n0,256\n2,64", "0 to 1 or 1 to 2"),
         ("user;bits\n0;1.024", "thousands"),
         ("bits\nnan", "finite"),
         ("bits,error_prob\n256,1e-6\n64,\n32,1e-6", "line 3, column 2: an empty cell"),
@@ -196,3 +197,8 @@ def test_qos_of_whole_numbers_is_not_taken_for_decimal_commas(saved):
 def test_bad_qos(saved, text, cause):
     with pytest.raises(ValueError, match=cause):
         load_qos(saved(text))
+
+
+def test_users_may_be_numbered_from_1(saved):
+    with pytest.warns(UserWarning, match="numbered from 1"):
+        assert load_qos(saved("user,bits\n2,64\n1,256")) == {"bits": (256, 64)}

@@ -27,9 +27,9 @@ _SPELLINGS = {name.replace("_", ""): name for name in _KNOWN} | {"errorprobabili
 def load_qos(path: str | os.PathLike[str]) -> dict[str, tuple[float, ...]]:
     """Read a table with a header and one row per user; returns each column in user order.
 
-    Columns are any of `_QUANTITIES`, and optionally `user`, numbered from 0. An empty column is
-    left out, with a warning. Values are finite; their ranges are not checked. Raises ValueError
-    for a bad table.
+    Columns are any of `_QUANTITIES`, and optionally `user`, numbered from 0 or 1. An empty
+    column is left out, with a warning. Values are finite; their ranges are not checked.
+    Raises ValueError for a bad table.
     """
     with reading(Path(path)):
         table = read_table(Path(path))
@@ -66,12 +66,16 @@ def _columns(table: Table) -> dict[str, int]:
 
 
 def _in_user_order(rows: list[Row], column: int) -> list[Row]:
+    numbers = [_value(row, column, "user") for row in rows]
+    first = 0 if 0 in numbers else 1
     by_user: dict[float, Row] = {}
-    for row in rows:
-        user = _value(row, column, "user")
-        if user in by_user or not (user.is_integer() and 0 <= user < len(rows)):
-            raise row.error(column, f"is wrong: number the users 0 to {len(rows) - 1}, each once")
+    for user, row in zip(numbers, rows, strict=True):
+        if user in by_user or not (user.is_integer() and 0 <= user - first < len(rows)):
+            spans = f"0 to {len(rows) - 1} or 1 to {len(rows)}"
+            raise row.error(column, f"is wrong: number the users {spans}, each once")
         by_user[user] = row
+    if first:
+        say("the users are numbered from 1, so its user 1 is user 0 in all results")
     return [by_user[user] for user in sorted(by_user)]
 
 
