@@ -1,39 +1,59 @@
 """Numba compilation with one set of options and a cache that is safe to keep."""
 
 import ast
+import gc
 import hashlib
 import logging
 import sys
 from collections.abc import Callable, Iterator
 from functools import cache
 from pathlib import Path
+from types import FunctionType
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.core.registry import CPUDispatcher
+from numba.extending import typeof_impl
 
 Kernel = TypeVar("Kernel", bound=Callable[..., Any])
 
 # Infinity means "does not fit", so the fast-math flags that assume finite values stay off.
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "nogil": True}
+_OPTIONS: dict[str, Any] = {
+    "error_model": "numpy", "fastmath": {"contract"}, "nogil": True, "no_cfunc_wrapper": True,
+}  # fmt: skip
 _log = logging.getLogger(__name__)
 _kernels: set[Callable[..., Any]] = set()
+_inner_forms: dict[Any, Any] = {}
 
 
 def compiled(function: Kernel) -> Kernel:
     """Compile on first use, and keep the machine code on disk where any folder is writable."""
     # Numba notices changes to a function's own file only, not to what it calls or to the options.
     function.__qualname__ += f"_{_digest(function.__module__)}"
+    # Other kernels get a form with no entry from Python, which is much quicker to compile.
+    inner = FunctionType(function.__code__, function.__globals__, argdefs=function.__defaults__)
+    inner.__qualname__ = f"{function.__qualname__}_inner"
     _kernels.add(function)
+    _inner_forms[kernel := _cached(function)] = _cached(inner, no_cpython_wrapper=True)
+    return cast(Kernel, kernel)
+
+
+def _cached(function: Any, **options: Any) -> Any:
     try:
-        return cast(Kernel, numba.njit(cache=True, **_OPTIONS)(function))
+        return numba.njit(cache=True, **_OPTIONS, **options)(function)
     except RuntimeError:
-        return cast(Kernel, numba.njit(**_OPTIONS)(function))
+        return numba.njit(**_OPTIONS, **options)(function)
 
 
 def inlined(function: Kernel) -> Kernel:
-    """For a kernel's helper whose many arguments cost as much to pass as its work."""
+    """For a helper whose arguments cost as much to pass as its work, or that has one caller."""
     return cast(Kernel, numba.njit(inline="always", **_OPTIONS)(function))
+
+
+@typeof_impl.register(CPUDispatcher)
+def _type_in_kernels(kernel: Any, context: object) -> Any:
+    return numba.types.Dispatcher(_inner_forms.get(kernel, kernel))
 
 
 @cache
@@ -74,18 +94,23 @@ def _imports(source: bytes, package: list[str]) -> Iterator[str]:
             yield from (origin, *(f"{origin}.{alias.name}" for alias in node.names))
 
 
-class _FirstCompilation(event.Listener):
+class _Compilation(event.Listener):
     """Explains the wait, once. Numba sends no event for code that it finds in its cache."""
 
-    announced = False
+    announced = collects = False
 
     def on_start(self, started: Any) -> None:
-        if not self.announced and started.data["dispatcher"].py_func in _kernels:
-            self.announced = True
-            _log.warning("compiling for this machine: up to a minute, on first use only")
+        if started.data["dispatcher"].py_func in _kernels:
+            if not self.announced:
+                _log.warning("compiling for this machine: up to a minute, on first use only")
+            # Searching the compiler's many objects for garbage would add a seventh to the wait.
+            self.announced, self.collects = True, self.collects or gc.isenabled()
+            gc.disable()
 
     def on_end(self, ended: Any) -> None:
-        pass
+        if self.collects and ended.data["dispatcher"].py_func in _kernels:
+            self.collects = False
+            gc.enable()
 
 
-event.register("numba:compile", _FirstCompilation())
+event.register("numba:compile", _Compilation())

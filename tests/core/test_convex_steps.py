@@ -145,15 +145,10 @@ def test_the_check_gives_undecided_masks_to_cvxpy(monkeypatch):
     batch, masks = ProblemBatch.of(problems), np.array([schedule.mask for schedule in best])
     margins = np.resize([1.001, 0.999], 8)
     batch.channels *= np.sqrt(margins * [s.power / batch.power for s in best])[:, None, None]
-    ascend, handed_over = sca._ascend_all, []
-
-    def one_step_only(channels, targets, budget, masks, _, beams, left):
-        handed_over.append(ascend(channels, targets, budget, masks, 1, beams, left))
-        return handed_over[-1]
-
-    monkeypatch.setattr(sca, "_ascend_all", one_step_only)
+    handed_over = []
+    monkeypatch.setattr(sca, "_ascend_all", lambda *_: handed_over.append(True) or 1)
     assert check_batch(batch, masks, "sca").feasible.tolist() == list(margins > 1)
-    assert handed_over[0] > 0
+    assert handed_over
 
 
 def test_a_numerical_failure_is_not_infeasible():

@@ -1,17 +1,23 @@
 """The beams that raise a set's worst SINR-to-target ratio most, by either check's method.
 
 Channels are scaled so that the budget is 1. Each function overwrites the masked columns of `beams`
-(B, Nt, K), and returns the ratios (B,).
+(N, Nt, K), and returns the ratios (N,).
 """
 
 import numpy as np
 
 from urllc_env.arrays import Bools, Complexes, Floats
 from urllc_env.compiler import compiled
-from urllc_env.feasibility.sca.beams import balance, perron, regularised_zero_forcing
+from urllc_env.feasibility.sca.beams import (
+    balance,
+    perron,
+    place_beams,
+    regularised_zero_forcing,
+    users_of,
+)
 from urllc_env.feasibility.sca.check import cannot_fit, cvxpy_step, start
 from urllc_env.feasibility.sca.steps import max_min_step
-from urllc_env.physics.sinr import squared
+from urllc_env.physics.sinr import beam_power, row_gain, squared
 
 _MOST_STEPS = 300
 _SETTLED = 2e-4
@@ -46,15 +52,9 @@ def _equalise(
     ratios = np.zeros(len(masks))
     for row in range(len(masks)):
         users = np.flatnonzero(masks[row])
-        chosen, wanted = np.empty((len(users), beams.shape[1]), np.complex128), np.empty(len(users))
-        for position, user in enumerate(users):
-            wanted[position] = targets[row, user]
-            for antenna in range(beams.shape[1]):
-                chosen[position, antenna] = channels[row, user, antenna]
+        chosen, wanted = users_of(channels[row], targets[row], users, 1.0)
         found, ratios[row] = _ascend(chosen, wanted) if uses_sca else _alternate(chosen, wanted)
-        for position, user in enumerate(users):
-            for antenna in range(beams.shape[1]):
-                beams[row, antenna, user] = found[antenna, position]
+        place_beams(found, users, 1.0, beams[row])
     return ratios
 
 
@@ -79,9 +79,7 @@ def _alternate(channels: Complexes, targets: Floats) -> tuple[Complexes, float]:
     for _ in range(_MOST_STEPS if size > 1 else 0):
         received = np.dot(channels, beams)
         for beam in range(size):
-            norm = 0.0
-            for antenna in range(len(beams)):
-                norm += squared(beams[antenna, beam])
+            norm = beam_power(beams, beam)
             need = targets[beam] / squared(received[beam, beam])
             for user in range(size):
                 coupling[beam, user] = need * (
@@ -89,10 +87,7 @@ def _alternate(channels: Complexes, targets: Floats) -> tuple[Complexes, float]:
                 )
         perron(coupling, powers)
         for user in range(size):
-            gain = 0.0
-            for entry in channels[user]:
-                gain += squared(entry)
-            loading[user] = 1 / (powers[user] * gain)
+            loading[user] = 1 / (powers[user] * row_gain(channels[user]))
         beams = regularised_zero_forcing(channels, loading)
         before, ratio = ratio, balance(channels, targets, beams)
         if not ratio > before * (1 + _SETTLED):
@@ -102,7 +97,7 @@ def _alternate(channels: Complexes, targets: Floats) -> tuple[Complexes, float]:
 
 @compiled
 def may_fit(channels: Complexes, targets: Floats, masks: Bools) -> Bools:
-    """(B,) whether each mask is not empty, and passes the conditions that need no beams."""
+    """(N,) whether each mask is not empty, and passes the conditions that need no beams."""
     passes = np.zeros(len(masks), np.bool_)
     for row in range(len(masks)):
         users = np.flatnonzero(masks[row])

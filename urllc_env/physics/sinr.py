@@ -21,6 +21,15 @@ def received(channels: Complexes, beamformers: Complexes, user: int, beam: int) 
 
 
 @compiled
+def row_gain(row: Complexes) -> float:
+    """‖h‖² of one user's channel (Nt,)."""
+    gain = 0.0
+    for entry in row:
+        gain += squared(entry)
+    return gain
+
+
+@compiled
 def beam_power(beamformers: Complexes, beam: int) -> float:
     power = 0.0
     for antenna in range(len(beamformers)):

@@ -2,10 +2,40 @@
 
 import numpy as np
 
-from urllc_env.arrays import Complexes, Floats
+from urllc_env.arrays import Complexes, Floats, Ints
 from urllc_env.compiler import compiled
 from urllc_env.feasibility import uplink
-from urllc_env.physics.sinr import squared
+from urllc_env.physics.sinr import beam_power, squared
+
+
+@compiled
+def users_of(
+    channels: Complexes, targets: Floats, users: Ints, scale: float
+) -> tuple[Complexes, Floats]:
+    """The rows `users` of `channels` (K, Nt), times `scale`, and their `targets`."""
+    chosen, wanted = np.empty((len(users), channels.shape[1]), np.complex128), np.empty(len(users))
+    for row in range(len(users)):
+        wanted[row] = targets[users[row]]
+        for antenna in range(channels.shape[1]):
+            chosen[row, antenna] = channels[users[row], antenna] * scale
+    return chosen, wanted
+
+
+@compiled
+def place_beams(found: Complexes, users: Ints, scale: float, beams: Complexes) -> None:
+    """Write the columns of `found`, times `scale`, to the columns `users` of `beams` (Nt, K)."""
+    for antenna in range(len(beams)):
+        for column in range(len(users)):
+            beams[antenna, users[column]] = found[antenna, column] * scale
+
+
+@compiled
+def total_of(values: Floats) -> float:
+    """NumPy's reductions take far longer to compile than a loop."""
+    total = 0.0
+    for value in values:
+        total += value
+    return total
 
 
 @compiled
@@ -62,7 +92,7 @@ def balance(channels: Complexes, targets: Floats, beams: Complexes) -> float:
             coupling[user, beam] = need * (1 + (beam != user) * squared(received[user, beam]))
     root = perron(coupling, powers)
     _set_powers(beams, powers)
-    return 1 / root if np.isfinite(powers.sum()) else np.nan
+    return 1 / root if np.isfinite(total_of(powers)) else np.nan
 
 
 @compiled
@@ -75,10 +105,12 @@ def perron(matrix: Floats, vector: Floats) -> float:
     size = len(vector)
     system = np.empty((size, size + 1))
     for row in range(size):
-        system[row, size] = matrix[row].sum()
+        system[row, size] = total_of(matrix[row])
     high = np.inf
     for _ in range(100):
-        total = system[:, size].sum()
+        total = 0.0
+        for row in range(size):
+            total += system[row, size]
         for row in range(size):
             vector[row] = system[row, size] / total
         low, high = np.inf, 0.0
@@ -101,9 +133,6 @@ def perron(matrix: Floats, vector: Floats) -> float:
 @compiled
 def _set_powers(beams: Complexes, powers: Floats) -> None:
     for beam in range(len(powers)):
-        power = 0.0
-        for antenna in range(len(beams)):
-            power += squared(beams[antenna, beam])
-        scale = np.sqrt(powers[beam] / power)
+        scale = np.sqrt(powers[beam] / beam_power(beams, beam))
         for antenna in range(len(beams)):
             beams[antenna, beam] *= scale

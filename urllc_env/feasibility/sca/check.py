@@ -6,10 +6,10 @@ from urllc_env.arrays import Bools, Complexes, Floats, Ints
 from urllc_env.compiler import compiled
 from urllc_env.feasibility import uplink
 from urllc_env.feasibility.errors import SolverFailure
-from urllc_env.feasibility.sca.beams import balance, regularised_zero_forcing
+from urllc_env.feasibility.sca.beams import balance, place_beams, regularised_zero_forcing, users_of
 from urllc_env.feasibility.sca.steps import max_min_step
 from urllc_env.physics.problem import ProblemBatch
-from urllc_env.physics.sinr import squared
+from urllc_env.physics.sinr import row_gain
 from urllc_env.physics.verifier import SLACK
 
 _MOST_STEPS = 20_000
@@ -18,19 +18,48 @@ _MOST_STEPS = 20_000
 _PATIENCE = 10_000
 # Well inside the verifier's slack, so that no set passes here which the exact check refuses.
 _REACHED = 1 - SLACK / 100
+_DECIDED = -1.0
 
 
 def design(problems: ProblemBatch, masks: Bools, solver: str = "compiled") -> Complexes:
-    """(B, Nt, K) full-power beamformers for `masks` (B, K), zero where SCA finds none."""
+    """(N, Nt, K) full-power beamformers for `masks` (N, K), zero where SCA finds none."""
     channels, targets, budget = problems.channels, problems.sinr_targets, problems.power
-    beams, left = problems.zero_beams(), np.empty(len(masks), np.int64)
-    most_steps = _MOST_STEPS if solver == "compiled" else 0
-    for row in left[: _ascend_all(channels, targets, budget, masks, most_steps, beams, left)]:
+    beams, worst = problems.zero_beams(), np.empty(len(masks))
+    # Most masks are decided at the start, so the steps are compiled only once one is not.
+    if not _start_all(channels, targets, budget, masks, beams, worst):
+        return beams
+    if solver == "compiled" and not _ascend_all(channels, targets, budget, masks, beams, worst):
+        return beams
+    for row in np.flatnonzero(worst != _DECIDED):
         mask, amplitude = masks[row], np.sqrt(budget)
         found = _ascend_with_cvxpy(channels[row, mask] * amplitude, targets[row, mask])
-        if found is not None:
-            beams[row][:, mask] = found * amplitude
+        beams[row][:, mask] = 0 if found is None else found * amplitude
     return beams
+
+
+@compiled
+def _start_all(
+    channels: Complexes,
+    targets: Floats,
+    budget: float,
+    masks: Bools,
+    beams: Complexes,
+    worst: Floats,
+) -> int:
+    """Fill `beams` where the start serves the mask, and return how many rows are undecided.
+
+    Those get their starting beams for a budget of 1, and in `worst` (N,) their worst ratio.
+    """
+    users, left = np.empty(masks.shape[1], np.int64), 0
+    for row in range(len(masks)):
+        own, worst[row] = users[: uplink.list_users(masks[row], users)], _DECIDED
+        if len(own) and not cannot_fit(channels[row], targets[row], budget, own):
+            chosen, wanted = users_of(channels[row], targets[row], own, np.sqrt(budget))
+            found, ratio = start(chosen, wanted)
+            place_beams(found, own, np.sqrt(budget) if ratio >= _REACHED else 1.0, beams[row])
+            if not ratio >= _REACHED:
+                worst[row], left = ratio, left + 1
+    return left
 
 
 @compiled
@@ -39,39 +68,31 @@ def _ascend_all(
     targets: Floats,
     budget: float,
     masks: Bools,
-    most_steps: int,
     beams: Complexes,
-    left: Ints,
+    worst: Floats,
 ) -> int:
-    """Raise each mask's worst SINR-to-target ratio until it reaches 1 or stalls.
-
-    Lists in `left` the rows that are still undecided, and returns how many they are.
-    """
-    num_antennas, amplitude = channels.shape[2], np.sqrt(budget)
-    users, num_left = np.empty(masks.shape[1], np.int64), 0
+    """Raise each undecided mask's worst SINR-to-target ratio until it reaches 1 or stalls."""
+    users, left = np.empty(masks.shape[1], np.int64), 0
     for row in range(len(masks)):
-        size = uplink.list_users(masks[row], users)
-        if size == 0 or cannot_fit(channels[row], targets[row], budget, users[:size]):
+        if worst[row] == _DECIDED:
             continue
-        chosen, wanted = np.empty((size, num_antennas), np.complex128), np.empty(size)
-        for user in range(size):
-            wanted[user] = targets[row, users[user]]
-            for antenna in range(num_antennas):
-                chosen[user, antenna] = channels[row, users[user], antenna] * amplitude
-        found, worst = start(chosen, wanted)
-        before = -np.inf
-        for _ in range(most_steps):
-            if _is_decided(worst, before) or not max_min_step(chosen, wanted, found):
+        own = users[: uplink.list_users(masks[row], users)]
+        chosen, wanted = users_of(channels[row], targets[row], own, np.sqrt(budget))
+        found = np.empty((channels.shape[2], len(own)), np.complex128)
+        for antenna in range(len(found)):
+            for user in range(len(own)):
+                found[antenna, user] = beams[row, antenna, own[user]]
+        before, ratio = -np.inf, worst[row]
+        for _ in range(_MOST_STEPS):
+            if _is_decided(ratio, before) or not max_min_step(chosen, wanted, found):
                 break
-            before, worst = worst, balance(chosen, wanted, found)
-        if not _is_decided(worst, before):
-            left[num_left] = row
-            num_left += 1
-        elif worst >= _REACHED:
-            for user in range(size):
-                for antenna in range(num_antennas):
-                    beams[row, antenna, users[user]] = found[antenna, user] * amplitude
-    return num_left
+            before, ratio = ratio, balance(chosen, wanted, found)
+        if _is_decided(ratio, before):
+            place_beams(found, own, np.sqrt(budget) * (ratio >= _REACHED), beams[row])
+            worst[row] = _DECIDED
+        else:
+            left += 1
+    return left
 
 
 def _ascend_with_cvxpy(channels: Complexes, targets: Floats) -> Complexes | None:
@@ -102,7 +123,7 @@ def cannot_fit(channels: Complexes, targets: Floats, budget: float, users: Ints)
     dimensions, power = 0.0, 0.0
     for user in users:
         dimensions += targets[user] / (1 + targets[user])
-        power += targets[user] / _gain(channels[user])
+        power += targets[user] / row_gain(channels[user])
     return dimensions >= channels.shape[1] or power > budget * (1 + SLACK)
 
 
@@ -111,7 +132,7 @@ def start(channels: Complexes, targets: Floats) -> tuple[Complexes, float]:
     """Regularised zero-forcing (Nt, K) with exact power control, and its worst ratio."""
     load, loading = 0.0, np.empty(len(targets))
     for user in range(len(targets)):
-        load += targets[user] / _gain(channels[user])
+        load += targets[user] / row_gain(channels[user])
     for user in range(len(targets)):
         loading[user] = load / targets[user]
     beams = regularised_zero_forcing(channels, loading)
@@ -122,11 +143,3 @@ def start(channels: Complexes, targets: Floats) -> tuple[Complexes, float]:
 def _is_decided(worst: float, before: float) -> bool:
     """False for NaN, so that a numerical failure never reads as "infeasible"."""
     return worst >= _REACHED or (worst - before) * _PATIENCE < 1 - worst
-
-
-@compiled
-def _gain(row: Complexes) -> float:
-    gain = 0.0
-    for entry in row:
-        gain += squared(entry)
-    return gain

@@ -1,9 +1,11 @@
 """SCA's two convex steps in CVXPY: their readable statement, and the fallback of `steps`."""
 
 import os
+import sys
 import threading
 import warnings
 from collections.abc import Callable
+from contextlib import redirect_stdout
 from functools import lru_cache
 from typing import Any, TypeVar, cast
 
@@ -84,7 +86,8 @@ class SinrModel:
         failures = []
         for options in _ATTEMPTS:
             try:
-                with _cvxpy_lock, warnings.catch_warnings():
+                # SCS prints its warnings, and standard output is for results.
+                with _cvxpy_lock, warnings.catch_warnings(), redirect_stdout(sys.stderr):
                     warnings.filterwarnings("ignore", "Solution may be inaccurate")
                     # A warm start would make an answer depend on the problems solved before.
                     program.solve(warm_start=False, **options)

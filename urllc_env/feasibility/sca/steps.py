@@ -6,15 +6,16 @@ Each returns whether it converged. If not, it leaves its arguments as they were,
 import numpy as np
 
 from urllc_env.arrays import Complexes, Floats
-from urllc_env.compiler import compiled
+from urllc_env.compiler import compiled, inlined
 from urllc_env.feasibility.sca import interior_point, lagrangian
+from urllc_env.feasibility.sca.beams import total_of
 from urllc_env.feasibility.sca.interior_point import MOST_NEWTON_STEPS, TOLERANCE
 
 # Where the products start. Starting from the last step's multipliers saves under a tenth.
 _FIRST_LEVEL = 0.3
 
 
-@compiled
+@inlined
 def max_min_step(channels: Complexes, targets: Floats, beams: Complexes) -> bool:
     """Overwrite `beams` (Nt, K) with those that maximise the worst bound t on SINR over target.
 
@@ -31,12 +32,12 @@ def max_min_step(channels: Complexes, targets: Floats, beams: Complexes) -> bool
     _start(step, pairs, _FIRST_LEVEL / size)
     for _ in range(MOST_NEWTON_STEPS):
         lagrangian.respond(step, multipliers, response, bounds)
-        worst = 1 / multipliers[:size].sum()
-        gap = 0.0
+        worst, gap, least = 1 / total_of(multipliers[:size]), 0.0, np.inf
         for row in range(size + 1):
             bounds[row] -= worst * (row < size)
             gap += multipliers[row] * abs(bounds[row])
-        if gap <= TOLERANCE and min(bounds[:size].min() / worst, bounds[size]) >= -TOLERANCE:
+            least, aims[row] = min(least, bounds[row] / (worst if row < size else 1.0)), 0.0
+        if gap <= TOLERANCE and least >= -TOLERANCE:
             lagrangian.write_beams(step, response, bounds[size], beams)
             return True
         lagrangian.fill_hessian(step, multipliers, response, scratch, matrix)
@@ -45,7 +46,6 @@ def max_min_step(channels: Complexes, targets: Floats, beams: Complexes) -> bool
                 matrix[row, column] += worst * worst
         if not interior_point.factorise(matrix, pairs):
             return False
-        aims.fill(0)
         for predicting in (True, False):
             for row in range(size + 1):
                 direction[row] = aims[row] / multipliers[row] - bounds[row]
