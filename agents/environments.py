@@ -4,22 +4,21 @@ Parts that need torch are named as "module:object", like Gymnasium's entry point
 command's help can read this table without loading it.
 """
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from math import inf
 from typing import Any
 
-from urllc_env.envs.registration import ENV_IDS, TOLD_TRAFFIC_ID
-from urllc_env.instances.blocks import as_band, as_one_block
-from urllc_env.instances.traffic import Traffic
+from urllc_env.envs.registration import ENV_IDS, TRAFFIC_V1_ID
 from urllc_env.names import require_known
+from urllc_env.simulation.traffic import Traffic
 
 
 @dataclass(frozen=True, kw_only=True)
 class Environment:
     name: str
     observes: frozenset[str]
-    """The observations that the network reads. They tell the environments apart."""
+    """Its released observations, by which a space that has lost its name is known."""
     depth_option: str | None = None
     """An option of which each unit adds one observed number per user."""
     features: str
@@ -35,11 +34,10 @@ class Environment:
 
     scenario: str = "hotspot"
     curricula: tuple[str, ...] = ("curriculum", "curriculum-small", "curriculum-loud")
-    arrange: Callable[[Any], Any] = as_one_block
-    """Gives a scenario its axis of blocks, or takes that away."""
+    has_blocks: bool = False
     training_env: str
     """An `EnvBuilder`."""
-    validation: str
+    validation: str = "agents.training.validation:SlotValidation"
     """A `Validation` class."""
     algorithms: tuple[str, ...]
     """The default first."""
@@ -86,7 +84,6 @@ _TABLE = (
         features="agents.features:MASK",
         scheduler="agents.schedulers:MaskAgent",
         training_env="agents.training.envs:mask_env",
-        validation="agents.training.validation:MaskValidation",
         algorithms=("ppo", "a2c", "rloo"),
         settings=("infeasible", "boldness"),
         defaults={
@@ -104,7 +101,6 @@ _TABLE = (
         features="agents.features:SEQUENTIAL",
         scheduler="agents.schedulers:SequentialAgent",
         training_env="agents.training.envs:sequential_env",
-        validation="agents.training.validation:SlotValidation",
         algorithms=("ppo", "a2c"),
         defaults={
             "num_envs": 256, "rollout": 16, "width": 48, "rounds": 3, "learning_rate": 1e-3,
@@ -118,18 +114,18 @@ _TABLE = (
     ),
     Environment(
         name="traffic",
-        observes=_PROBLEM | {"queue", "mean_snr", "service"},
+        observes=_PROBLEM | {"queue", "mean_snr", "service", "backlog", "time_to_deadline"},
         depth_option="deadline",
         features="agents.features:TRAFFIC",
         scheduler="agents.schedulers:TrafficAgent",
-        kind="a traffic agent: use --env traffic, or agents.load_traffic",
+        kind="a traffic agent: use --env traffic, or agents.load(env='traffic')",
         judges=("traffic", "mask", "sequential"),  # a one-slot agent runs on the backlog
         shipped="traffic",
         training_env="agents.training.envs:traffic_env",
         validation="agents.training.validation:TrafficValidation",
         algorithms=("playout", "ppo", "a2c"),
         policies=("equivariant",),  # its agent gives each user a weight
-        settings=("fairness",),
+        settings=("fairness", "warm_up"),
         options=vars(Traffic()),
         defaults={
             "num_envs": 256, "rollout": 32, "width": 32, "rounds": 2, "learning_rate": 1e-3,
@@ -140,7 +136,7 @@ _TABLE = (
         gae_lambda=0.7,
         masks_actions=True,
         takes_pools=False,
-        later_ids=(TOLD_TRAFFIC_ID,),
+        later_ids=(TRAFFIC_V1_ID,),
         curricula=("curriculum-traffic",),
     ),
     Environment(
@@ -148,13 +144,13 @@ _TABLE = (
         observes=_PROBLEM | {"served", "block"},
         features="agents.features:BAND",
         scheduler="agents.band.scheduler:BandAgent",
-        kind="a band agent: use --env band, or agents.load_band",
+        kind="a band agent: use --env band, or agents.load(env='band')",
         judges=("band",),
         shipped="band",
         shipped_raw="band",
         scenario="band",
         curricula=("curriculum-band",),
-        arrange=as_band,
+        has_blocks=True,
         training_env="agents.training.envs:band_env",
         validation="agents.training.validation:BandValidation",
         algorithms=("dual", "ppo", "a2c"),
@@ -178,9 +174,16 @@ def environment(name: str) -> Environment:
     return ENVIRONMENTS[name]
 
 
-def environment_showing(keys: Collection[str]) -> Environment:
-    """The environment whose observations have these keys."""
-    fitting = [entry for entry in ENVIRONMENTS.values() if entry.observes <= set(keys)]
-    if not fitting:
-        raise ValueError("the observations are not those of a urllc-env environment")
-    return max(fitting, key=lambda entry: len(entry.observes))
+def environment_of(observations: Any) -> str:
+    """The name that an environment gave its observation space.
+
+    Archives of the first releases, and wrappers that build a new `Dict`, leave it unnamed. Such a
+    space must have all the keys of a released environment, and none of another's.
+    """
+    if hasattr(observations, "environment"):
+        return str(observations.environment)
+    known = frozenset().union(*(entry.observes for entry in _TABLE))
+    keys = known.intersection(getattr(observations, "spaces", ()))
+    for entry in filter(lambda entry: entry.observes == keys, _TABLE):
+        return entry.name
+    raise ValueError("the observations are not those of a urllc-env environment")

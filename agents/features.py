@@ -13,13 +13,13 @@ _BASIC_FEATURES = 4
 
 
 class Users(NamedTuple):
-    """B problems as the network reads them."""
+    """N problems as the network reads them."""
 
-    directions: Tensor  # (B, K, Nt) complex unit rows
-    targets: Tensor  # (B, K) linear
-    log_needs: Tensor  # (B, K) ln(γ/SNR): the budget share that a user needs alone
-    features: Tensor  # (B, K, F)
-    live: Tensor  # (B, K) the users that matter; the others are left out
+    directions: Tensor  # (N, K, Nt) complex unit rows
+    targets: Tensor  # (N, K) linear
+    log_needs: Tensor  # (N, K) ln(γ/SNR): the budget share that a user needs alone
+    features: Tensor  # (N, K, F)
+    live: Tensor  # (N, K) the users that matter; the others are left out
 
 
 class Features(NamedTuple):
@@ -27,8 +27,8 @@ class Features(NamedTuple):
 
     extra_count: int
     extras: Callable[[Tensors, Tensor], tuple[list[Tensor], Tensor]]
-    """From the observation and the users' SNR levels: (B, K) features, and who is live."""
-    view: Callable[[Tensors], Tensors] = lambda observation: observation
+    """From the observation and the users' SNR levels: (N, K) features, and who is live."""
+    view: Callable[[Tensors], Tensors] = dict
     """The observation with the `channels` and `csi_error` of one block."""
 
 
@@ -86,7 +86,7 @@ def _errors(
 
 
 def _statistics(observation: Tensors, levels: Tensor, fractions: Tensor) -> list[Tensor]:
-    """`fractions` (B, K) is the share of the antennas' dimensions that each user takes."""
+    """`fractions` (N, K) is the share of the antennas' dimensions that each user takes."""
     rates, fading = observation["arrival_rate"], observation["fading"].expand_as(levels)
     chances = observation["arrival_chance"].reshape(*levels.shape, -1).unbind(-1)
     queue = observation["queue"].reshape(*levels.shape, -1)

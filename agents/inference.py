@@ -45,7 +45,7 @@ class CompiledNetwork:
         self._rounds = [_Round(*arrays(layer)) for layer in network.rounds]
 
     def scores(self, users: Users) -> Floats:
-        """(B, K)."""
+        """(N, K)."""
         directions, targets, log_needs, features, live = (field.numpy() for field in users)
         directions = directions.astype(np.complex128)
         if directions.shape[2] > directions.shape[1]:  # only inner products matter
@@ -67,7 +67,7 @@ def _run_round(
     log_needs: Singles,
     live: Bools,
 ) -> None:
-    """`Round.forward` on the live users of `states` (B, K, width), in place."""
+    """`Round.forward` on the live users of `states` (N, K, width), in place."""
     width = states.shape[2]
     size = width // 4
     for row in range(len(states)):

@@ -31,7 +31,7 @@ class Round(nn.Module):
         self.update = nn.Linear(width, width)
 
     def forward(self, state: Tensor, users: Users, others: Tensor) -> Tensor:
-        """`state` is (B, K, width). `others` (B, K, K) is 1 between distinct live users."""
+        """`state` is (N, K, width). `others` (N, K, K) is 1 between distinct live users."""
         normed = self.norm(state)
         gate, volume, to_neighbours, to_rivals, to_all = self.speak(normed).split(
             [1, 1, *[self.message_width] * 3], dim=-1
@@ -60,7 +60,7 @@ class Round(nn.Module):
 
 
 class UserNetwork(nn.Module):
-    """Observations of one environment kind to a score per user (B, K), and a value (B,)."""
+    """Observations of one environment kind to a score per user (N, K), and a value (N,)."""
 
     def __init__(self, env: str, width: int, rounds: int, inputs: Sequence[str] = ()) -> None:
         super().__init__()
@@ -121,9 +121,9 @@ def _compact(users: Users) -> tuple[Users, Tensor]:
 
 
 def _whiten(stacked: Tensor, loudness: Tensor) -> tuple[Tensor, Tensor]:
-    """With C = U(I + UᴴWU)⁻¹Uᴴ: its diagonal (B, K), and |Cₖₗ|²/(CₖₖCₗₗ) (B, K, K).
+    """With C = U(I + UᴴWU)⁻¹Uᴴ: its diagonal (N, K), and |Cₖₗ|²/(CₖₖCₗₗ) (N, K, K).
 
-    `stacked` (B, 2K, 2Nt) is U in real form, which torch multiplies faster than complex.
+    `stacked` (N, 2K, 2Nt) is U in real form, which torch multiplies faster than complex.
     """
     num_users, size = loudness.shape[1], stacked.shape[2]
     weighted = stacked * loudness.repeat(1, 2)[..., None]

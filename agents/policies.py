@@ -12,7 +12,7 @@ from stable_baselines3.common.torch_layers import BaseFeaturesExtractor, MlpExtr
 from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor, nn
 
-from agents.environments import environment_showing
+from agents.environments import environment_of
 from agents.features import INPUTS, Tensors
 from agents.network import UserNetwork
 from urllc_env.feasibility.growth import subset_members
@@ -21,19 +21,13 @@ from urllc_env.feasibility.growth import subset_members
 _CROWDED = 3
 
 
-def env_kind(observation_space: spaces.Space[Any]) -> str:
-    """The name of the environment that has this observation space."""
-    keys = observation_space.spaces if isinstance(observation_space, spaces.Dict) else ()
-    return environment_showing(keys).name
-
-
 def user_weights(scores: Tensor) -> Tensor:
     """A traffic agent's scores as positive weights for the set decoder."""
     return nn.functional.softplus(scores + 3)
 
 
 class NetworkExtractor(BaseFeaturesExtractor):
-    """(B, K + 1): the users' scores, then the value."""
+    """(N, K + 1): the users' scores, then the value."""
 
     def __init__(
         self,
@@ -47,7 +41,7 @@ class NetworkExtractor(BaseFeaturesExtractor):
             inputs = [name for name, (key, _) in INPUTS.items() if key in observation_space.spaces]
         (num_users,) = observation_space["sinr_targets"].shape or ()
         super().__init__(observation_space, num_users + 1)
-        self.network = UserNetwork(env_kind(observation_space), width, rounds, inputs)
+        self.network = UserNetwork(environment_of(observation_space), width, rounds, inputs)
 
     def forward(self, observation: Tensors) -> Tensor:
         scores, values = self.network(observation)

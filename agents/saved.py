@@ -16,9 +16,9 @@ from typing import Any
 import safetensors.torch
 from torch import Tensor
 
-from agents.familiar import Familiar
+from agents.network_scorers import build_scorer
 from agents.scorer import Scorer
-from agents.scorers import build_scorer
+from agents.training_range import TrainingRange
 from urllc_env.instances.scenario import Scenario
 from urllc_env.storage import atomic_file, read_document, software_versions, write_document
 
@@ -62,7 +62,10 @@ def read_scorer(folder: Path) -> Scorer:
         raise ValueError(f"{folder / AGENT_FILE} does not describe its weights: {error}") from error
     training = manifest.get("training", {})
     run = _own_run(folder, training)
-    scorer.infeasible, scorer.familiar = _trained_rule(training, run), _familiar(training, run)
+    scorer.infeasible, scorer.training_range = (
+        _trained_rule(training, run),
+        _training_range(training, run),
+    )
     return scorer
 
 
@@ -75,11 +78,11 @@ def _own_run(folder: Path, training: Mapping[str, Any]) -> dict[str, Any]:
     return {}
 
 
-def _familiar(training: Mapping[str, Any], run: dict[str, Any]) -> Familiar | None:
+def _training_range(training: Mapping[str, Any], run: dict[str, Any]) -> TrainingRange | None:
     if "familiar" in training:
-        return Familiar(**training["familiar"])
+        return TrainingRange(**training["familiar"])
     with suppress(KeyError, TypeError, ValueError):  # such as a run on a file
-        return Familiar.from_source(Scenario(**run["scenario"]))
+        return TrainingRange.from_source(Scenario(**run["scenario"]))
     return None
 
 

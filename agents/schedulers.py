@@ -5,25 +5,22 @@ import warnings
 from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Sequence
-from pkgutil import resolve_name
 
 import numpy as np
 import torch
 
-from agents.environments import environment
 from agents.policies import user_weights
 from agents.scorer import Scorer
 from baselines.over_time import heaviest_sets
 from urllc_env.arrays import Bools, Floats
 from urllc_env.envs.encoding import encode_problems
 from urllc_env.envs.infeasible import InfeasibleRule
-from urllc_env.envs.outlook import encode_outlook
-from urllc_env.envs.queues import TrafficState, encode_traffic
+from urllc_env.envs.queue_encoding import encode_statistics, encode_traffic
 from urllc_env.envs.sequential import encode_progress, look_ahead
 from urllc_env.feasibility.checkers import check_batch, fill_rows, serve
 from urllc_env.physics.problem import Problem, ProblemBatch
 from urllc_env.physics.schedule import Schedule
-from urllc_env.physics.sinr import gains_of
+from urllc_env.simulation.queues import TrafficState
 
 
 class Learned:
@@ -84,7 +81,7 @@ class Agent(Learned, ABC):
         for index, problem in enumerate(problems):
             if not isinstance(problem, Problem):
                 raise ValueError(
-                    "this agent takes one block's Problem; agents.load_band takes bands"
+                    "this agent takes one block's Problem; agents.load(env='band') takes bands"
                 )
             alike[problem.channels.shape, problem.power, problem.error_variance is None].append(
                 index
@@ -96,11 +93,9 @@ class Agent(Learned, ABC):
         return [serve(problem, masks[index]) for index, problem in enumerate(problems)]
 
     def choose(self, problems: ProblemBatch) -> Bools:
-        """(B, K) masks, not yet verified."""
+        """(N, K) masks, not yet verified."""
         self.scorer.restart(np.ones(len(problems), np.bool_))
-        self.scorer.warn_if_strange(
-            problems.power * gains_of(problems.channels), problems.sinr_targets
-        )
+        self.scorer.warn_if_strange(problems.snr, problems.sinr_targets)
         return self._play(problems)
 
     @abstractmethod
@@ -176,9 +171,7 @@ class TrafficAgent(Learned):
 
     def select(self, state: TrafficState) -> Bools:
         problems, waiting = state.problems, state.backlog > 0
-        self.scorer.warn_if_strange(
-            problems.power * gains_of(problems.channels), problems.sinr_targets
-        )
+        self.scorer.warn_if_strange(problems.snr, problems.sinr_targets)
         if self.names_masks:
             # After any slot, each user has either been served or waited.
             self.scorer.restart((state.delivered + state.waited).sum(axis=1) == 0)
@@ -193,9 +186,6 @@ class TrafficAgent(Learned):
 
     def _scores(self, state: TrafficState) -> Floats:
         shown = encode_traffic(state)
-        return self.scorer(shown | encode_outlook(state) if self.scorer.is_told else shown)
-
-
-def scheduler_of(scorer: Scorer, raw: bool = False, infeasible: str | None = None) -> Learned:
-    kind: type[Learned] = resolve_name(environment(scorer.env).scheduler)
-    return kind(scorer, raw, infeasible=infeasible)
+        return self.scorer(
+            shown | encode_statistics(state) if self.scorer.reads_statistics else shown
+        )

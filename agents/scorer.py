@@ -1,6 +1,8 @@
 """A trained network as a function from observations to a score per user."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -9,9 +11,20 @@ from numpy.typing import NDArray
 from torch import Tensor, nn
 
 from agents.environments import environment
-from agents.familiar import Familiar
 from agents.features import Tensors
+from agents.training_range import TrainingRange
 from urllc_env.arrays import Bools, Floats, Observation
+
+
+@contextmanager
+def single_precision() -> Iterator[None]:
+    """Networks and observations are float32, whatever default type the user's script has set."""
+    usual = torch.get_default_dtype()
+    torch.set_default_dtype(torch.float32)
+    try:
+        yield
+    finally:
+        torch.set_default_dtype(usual)
 
 
 class Scorer(ABC):
@@ -29,34 +42,34 @@ class Scorer(ABC):
     """Its scores depend on earlier calls, which must hold the same episodes in the same rows."""
     weighs_users = False
     """Over time, its scores are weights for the set decoder and not a mask."""
-    familiar: Familiar | None = None
+    training_range: TrainingRange | None = None
 
     def __call__(self, observation: Observation) -> Floats:
-        """(B, K) logits."""
+        """(N, K) logits."""
         observation = self._fitted(observation)
         device = next(self.module.parameters()).device
         shown = self._shown(observation)
         tensors = {key: torch.as_tensor(value, device=device) for key, value in shown.items()}
-        with torch.inference_mode():
+        with torch.inference_mode(), single_precision():
             return self._logits(tensors).cpu().numpy().astype(np.float64)
 
     @property
-    def is_told(self) -> bool:
+    def reads_statistics(self) -> bool:
         """Whether it reads the traffic's statistics."""
         return "arrival_chance" in (self.sizes or ()) or "statistics" in getattr(
             self.module, "inputs", ()
         )
 
     def restart(self, starts: Bools) -> None:  # noqa: B027
-        """Hear which of the next call's rows (B,) begin an episode."""
+        """Hear which of the next call's rows (N,) begin an episode."""
 
     def arrays(self) -> list[NDArray[Any]]:
         """All numbers that the scores depend on."""
         return [tensor.cpu().numpy() for tensor in self.module.state_dict().values()]
 
     def warn_if_strange(self, snr: Floats, targets: Floats) -> None:
-        if self.familiar is not None:
-            self.familiar.warn_if_strange(snr, targets)
+        if self.training_range is not None:
+            self.training_range.warn_if_strange(snr, targets)
 
     def _fitted(self, observation: Observation) -> Observation:
         """Only what a network of fixed size reads. Known channels have an error of 0."""

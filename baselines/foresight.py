@@ -5,7 +5,7 @@ import numpy as np
 from urllc_env.arrays import Ints
 from urllc_env.evaluation.tally import due_packets
 from urllc_env.feasibility.growth import MOST_LISTED_USERS, maximal_sets, subset_members
-from urllc_env.instances.episodes import Episode
+from urllc_env.simulation.episodes import Episode
 
 
 def miss_bound(episode: Episode, deadlines: Ints) -> float:

@@ -5,8 +5,8 @@ import zlib
 import numpy as np
 
 from baselines import set_search
-from baselines.beam import beam_search
 from urllc_env.arrays import Bools, Ints, require_count
+from urllc_env.decoding.beam_search import beam_search
 from urllc_env.feasibility.checkers import serve, serve_in_order
 from urllc_env.feasibility.growth import extension_loads
 from urllc_env.feasibility.uplink import Geometry, geometry_of

@@ -6,10 +6,11 @@ from time import perf_counter
 
 import numpy as np
 
-from baselines import beam, branch_and_bound, set_search
-from baselines.branch_and_bound import NODES_PER_CALL, Search
+from baselines import set_search
 from baselines.heuristics import problem_geometry, strongest_first
 from urllc_env.arrays import Bools, as_positive
+from urllc_env.decoding import beam_search, branch_and_bound
+from urllc_env.decoding.branch_and_bound import NODES_PER_CALL, Search
 from urllc_env.feasibility.checkers import serve
 from urllc_env.feasibility.growth import fill_in_order
 from urllc_env.feasibility.uplink import Geometry
@@ -75,9 +76,9 @@ def _advance(geometry: Geometry, search: Search, depth: int, until: float, one_p
 def _improve_by_beam(
     geometry: Geometry, best: Bools, width: int, until: float, one_pass: float
 ) -> None:
-    level, bonuses = beam.root(), np.zeros(len(best))
+    level, bonuses = beam_search.root(), np.zeros(len(best))
     while len(level.ranks) and perf_counter() + width * one_pass / 8 < until:
-        level = beam.next_level(geometry, level, bonuses, width)
+        level = beam_search.next_level(geometry, level, bonuses, width)
         if len(level.ranks) and level.users.shape[1] > best.sum():
             best[:] = False
             best[level.users[level.ranks.argmin()]] = True

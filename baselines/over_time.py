@@ -4,24 +4,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from baselines.decoder import heaviest_rows
-from baselines.estimates.search import heaviest_verified
 from urllc_env.arrays import Bools, Complexes, Floats, Ints
 from urllc_env.compiler import compiled
-from urllc_env.envs.queues import TrafficState
+from urllc_env.decoding.weights import heaviest_masks
 from urllc_env.envs.rewards import fairness_weights
 from urllc_env.feasibility.checkers import fill_rows
 from urllc_env.physics.sinr import gains_of
+from urllc_env.simulation.queues import TrafficState
 
 
 def heaviest_sets(state: TrafficState, weights: Floats) -> Bools:
-    """(B, K) the servable set of backlogged users with the largest sum of `weights` (B, K)."""
-    problems = state.problems
-    weights = np.where(state.backlog > 0, weights, 0.0)
-    if problems.error_variance is not None:
-        each = (heaviest_verified(problems.problem(row), w) for row, w in enumerate(weights))
-        return np.array([schedule.mask for schedule in each])
-    return heaviest_rows(problems, np.ascontiguousarray(weights, np.float64))
+    """(N, K) the servable set of backlogged users with the largest sum of `weights` (N, K)."""
+    return heaviest_masks(state.problems, np.where(state.backlog > 0, weights, 0.0))
 
 
 @dataclass(frozen=True)
@@ -42,7 +36,7 @@ class MaxWeight:
         return heaviest_sets(state, self.weights(state))
 
     def weights(self, state: TrafficState) -> Floats:
-        """(B, K)."""
+        """(N, K)."""
         # Both take a few whole values, and looking a power up is several times faster.
         steps = np.arange(state.queue.shape[2] + 1.0)
         weights: Floats = (np.maximum(steps, 1) ** self.backlog_power)[state.backlog]
@@ -50,7 +44,7 @@ class MaxWeight:
         return weights * self.link_weights(state, state.problems.channels)
 
     def link_weights(self, state: TrafficState, channels: Complexes) -> Floats:
-        """(B, K) the factors that do not depend on the queues, for `channels` (B, K, Nt)."""
+        """(N, K) the factors that do not depend on the queues, for `channels` (N, K, Nt)."""
         snr = np.maximum(state.problems.power * gains_of(channels), 1e-30)
         mean_snr = np.maximum(state.mean_snr, 1e-30)
         mean_power = self.strength_power - self.fading_power
@@ -83,7 +77,7 @@ class RoundRobin:
 
 
 def _slack(state: TrafficState) -> Ints:
-    """(B, K) slots that each oldest packet has beyond the most urgent one of its episode."""
+    """(N, K) slots that each oldest packet has beyond the most urgent one of its episode."""
     return _beyond_least(state.slots_left, state.queue.shape[2])
 
 

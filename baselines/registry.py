@@ -1,8 +1,8 @@
 """The methods by name."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 from baselines import heuristics, over_time
 from baselines.algorithm1 import Algorithm1
@@ -13,15 +13,15 @@ from baselines.band.search import BandSearch
 from baselines.estimates.adapted import Trusting
 from baselines.estimates.backoff import Backoff
 from baselines.estimates.bernstein import Bernstein
-from baselines.estimates.search import Robust
+from baselines.estimates.robust import Robust
 from baselines.exhaustive import exhaustive
 from baselines.optimal import Optimal
 from baselines.sus import sus
-from urllc_env.envs.queues import TrafficScheduler
 from urllc_env.names import require_known
-from urllc_env.physics.band import BandProblem, BandSchedule
-from urllc_env.physics.problem import Problem
+from urllc_env.physics.band import BandSchedule
+from urllc_env.physics.problem import BandProblem, Problem
 from urllc_env.physics.schedule import Schedule, Scheduler
+from urllc_env.simulation.queues import TrafficScheduler
 
 Method = Callable[[Problem], Schedule]
 BandMethod = Callable[[BandProblem], BandSchedule]
@@ -68,33 +68,53 @@ BAND_METHODS = tuple(_BAND_FACTORIES)
 TRAFFIC_METHODS = tuple(_TRAFFIC_FACTORIES)
 
 
-def make(name: str, **options: Any) -> Method:
-    """A scheduler from `METHODS`.
-
-    `optimal` takes `time_limit` in seconds, `beam` takes `width`, `random` takes `seed`, and the
-    three forms of Algorithm 1 take `solver`, `mu`, `delta` and `max_iterations`. `robust` takes
-    `tries`, `backoff` takes `step_db`, and `bernstein` takes `outage_share` and `tries`.
-    """
-    require_known("method", name, METHODS)
+def _one_block(name: str, **options: Any) -> Method:
     method = _FACTORIES[name](**options)
     return Trusting(method) if name in TRUSTING else method
 
 
-def make_traffic(name: str, **options: Any) -> TrafficScheduler:
-    """A scheduler over time from `TRAFFIC_METHODS`. `max-weight` takes `MaxWeight`'s fields."""
-    require_known("traffic method", name, TRAFFIC_METHODS)
-    return _TRAFFIC_FACTORIES[name](**options)
+class _Methods(NamedTuple):
+    own: Mapping[str, Callable[..., Any]]
+    adapt: Callable[..., Any] = lambda scheduler: scheduler
+    """Runs a one-block scheduler in the environment."""
 
 
-def make_band(name: str | Scheduler, **options: Any) -> BandMethod:
-    """A scheduler for bands from `BAND_METHODS`, or a one-block one run block after block.
+_BY_ENVIRONMENT = {
+    "mask": _Methods({}),
+    "sequential": _Methods({}),
+    "traffic": _Methods(_TRAFFIC_FACTORIES),  # evaluation runs the others on the waiting users
+    "band": _Methods(_BAND_FACTORIES, Blockwise),
+}
 
-    The latter is another name from `METHODS`, or any callable. `optimal` and `band-search` take
-    `time_limit` in seconds, and `lookahead` takes `later_power` and `here_power`.
+
+def method_names(env: str) -> list[str]:
+    """The environment's own methods, and then the one-block ones."""
+    require_known("env", env, _BY_ENVIRONMENT)
+    return list(dict.fromkeys([*_BY_ENVIRONMENT[env].own, *METHODS]))
+
+
+def make(name: str | Scheduler, *, env: str = "mask", **options: Any) -> Any:
+    """A scheduler for the environment `env`: "mask", "sequential", "traffic" or "band".
+
+    `name` is one of the environment's own methods, one of the one-block `METHODS`, or your own
+    one-block scheduler. On a band the last two run block after block.
+
+    `optimal` and `band-search` take `time_limit` in seconds, `beam` takes `width`, `random` takes
+    `seed`, and the three forms of Algorithm 1 take `solver`, `mu`, `delta` and `max_iterations`.
+    `robust` takes `tries`, `backoff` takes `step_db`, and `bernstein` takes `outage_share` and
+    `tries`. `max-weight` and `lookahead` take the fields of their classes.
     """
+    known = method_names(env)
+    own, adapt = _BY_ENVIRONMENT[env]
     if callable(name):
-        return Blockwise(name, **options)
-    require_known("band method", name, list(dict.fromkeys([*BAND_METHODS, *METHODS])))
-    if name in _BAND_FACTORIES:
-        return _BAND_FACTORIES[name](**options)
-    return Blockwise(make(name, **options))
+        return adapt(name, **options)
+    require_known("method", name, known)
+    return own[name](**options) if name in own else adapt(_one_block(name, **options))
+
+
+def make_traffic(name: str, **options: Any) -> Any:
+    return make(name, env="traffic", **options)
+
+
+def make_band(name: str | Scheduler, **options: Any) -> Any:
+    return make(name, env="band", **options)

@@ -64,7 +64,7 @@ def main(method: str, path: str | None = None) -> None:
 
         def guided(band: BandProblem, setting: dict[str, float]) -> int:
             agent.guidance = Guidance(**setting)
-            return agent(band).count
+            return int(agent(band).count)
 
         tune({k: v for k, v in Guidance()._asdict().items() if k != "sweeps"}, guided)
 

@@ -19,7 +19,7 @@ def rician(
 
 
 def users_less_power(outcome: urllc_env.Outcome) -> NDArray[np.float64]:
-    """(B,) rewards. The same function serves single and batched environments."""
+    """(N,) rewards. The same function serves single and batched environments."""
     return np.asarray(outcome.served.sum(axis=1) - 0.5 * outcome.power_share)
 
 

@@ -19,7 +19,7 @@ def strongest_prefix(problem: urllc_env.Problem) -> NDArray[np.bool_]:
 
 
 class LongestQueue:
-    """Over time, a scheduler decides B episodes at once. This one serves one user a slot."""
+    """Over time, a scheduler decides N episodes at once. This one serves one user a slot."""
 
     def select(self, state: urllc_env.TrafficState) -> NDArray[np.bool_]:
         masks = np.zeros(state.backlog.shape, np.bool_)

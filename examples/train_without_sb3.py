@@ -10,7 +10,7 @@ USERS, WIDTH, UPDATES = 8, 512, 150
 
 
 def features(observation: dict[str, np.ndarray]) -> torch.Tensor:
-    """(B, K, 3): each user's SNR level, its rank, and its overlap with stronger users."""
+    """(N, K, 3): each user's SNR level, its rank, and its overlap with stronger users."""
     channels = torch.view_as_complex(
         torch.tensor(observation["channels"]).view(WIDTH, USERS, -1, 2)
     )

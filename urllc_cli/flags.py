@@ -50,7 +50,7 @@ class Flag:
     @property
     def text(self) -> str:
         """The field's docstring, on one line."""
-        found = (_field_docstrings(base).get(self.name) for base in self.group.__mro__[:-1])
+        found = (field_docstrings(base).get(self.name) for base in self.group.__mro__[:-1])
         return self.help or " ".join(next(filter(None, found), "").split())
 
 
@@ -135,7 +135,7 @@ def _flag_in(word: str) -> str:
 
 
 @cache
-def _field_docstrings(group: type) -> dict[str, str]:
+def field_docstrings(group: type) -> dict[str, str]:
     """Python drops the string under a field, so read it from the source."""
     (definition,) = ast.parse(textwrap.dedent(inspect.getsource(group))).body
     assert isinstance(definition, ast.ClassDef)
@@ -146,3 +146,9 @@ def _field_docstrings(group: type) -> dict[str, str]:
         and isinstance(below, ast.Expr)
         and isinstance(below.value, ast.Constant)
     }
+
+
+def shown(value: Any) -> str:
+    if value is MISSING or value is None or value is False or value == ():
+        return ""
+    return f"{value:g}" if isinstance(value, float) else str(value)

@@ -6,10 +6,9 @@ import textwrap
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import MISSING
-from typing import Any
 
 from agents import TrainConfig
-from urllc_cli.flags import Flag, flags_of
+from urllc_cli.flags import Flag, flags_of, shown
 from urllc_env.envs.registration import ENV_IDS
 
 _WIDEST, _NARROWEST, _TEXT_COLUMN = 100, 60, 24
@@ -75,18 +74,12 @@ def _explained(flag: Flag) -> str:
 def _default(flag: Flag) -> str:
     if flag.default is None and issubclass(flag.group, TrainConfig):
         return _training_default(flag.name)
-    return _shown(flag.default)
+    return shown(flag.default)
 
 
 def _training_default(name: str) -> str:
     """Such as "32; sequential: 48"."""
-    values = {env: _shown(getattr(TrainConfig(env).completed(8), name)) for env in ENV_IDS}
+    values = {env: shown(getattr(TrainConfig(env).completed(8), name)) for env in ENV_IDS}
     usual = next(filter(None, values.values()), "")
     others = [f"{env}: {value}" for env, value in values.items() if value not in ("", usual)]
     return "; ".join([usual, *others])
-
-
-def _shown(value: Any) -> str:
-    if value is MISSING or value is None or value is False or value == ():
-        return ""
-    return f"{value:g}" if isinstance(value, float) else str(value)

@@ -1,14 +1,64 @@
-"""Groups of options that several commands share. One left at None keeps the scenario's value."""
+"""The library's groups of settings as flags. One left at None keeps the scenario's value."""
 
-from dataclasses import dataclass, field, make_dataclass
-from typing import TYPE_CHECKING, Annotated
+from collections.abc import Collection
+from dataclasses import dataclass, field, fields, make_dataclass
+from typing import TYPE_CHECKING, Annotated, Any, get_args, get_origin
 
 import tyro
 
-from urllc_cli.environments.table import ENVIRONMENTS
-from urllc_cli.values import File, Values, given, parse_values
+from urllc_cli.flags import field_docstrings, shown
+from urllc_cli.values import LISTED, File
+from urllc_env.instances.scenario import SCENARIOS
+from urllc_env.instances.settings import Knowledge, Packets, Radio, Site, names_in
+from urllc_env.simulation.traffic import Traffic
 
-__all__ = ["Cell", "Link", "Reading", "World", "given", "parse_values"]
+_SCENARIO = f"{', '.join(SCENARIOS)}, or a TOML file. The defaults shown are hotspot's."
+_BESIDE: dict[type, dict[str, tuple[Any, str]]] = {
+    Site: {
+        "scenario": (str | None, f"{_SCENARIO} (default: hotspot)"),
+        "channels": (File, "A channel file to use in place of the simulated cell."),
+    },
+    Radio: {
+        "power_dbm": (float | None, "The power budget. With --noise-dbm, in place of --snr-db."),
+        "noise_dbm": (float | None, "The noise power. Goes with --power-dbm."),
+    },
+    Packets: {"qos": (File, "A table of packets and estimation errors, a row per user.")},
+}
+"""The other keywords of `make_scenario` that belong to each group."""
+
+
+def _as_flags(group: Any, without: Collection[str] = ()) -> type:
+    flags, texts = dict(_BESIDE.get(group, {})), field_docstrings(group)
+    for own in (own for own in fields(group) if own.name not in (*without, "channel_model")):
+        kinds = (own.type, *get_args(own.type))
+        kind: Any = next(
+            (plain | None for plain in (bool, int, float, str) if plain in kinds), None
+        )
+        if any(get_origin(part) is tuple for part in kinds):
+            kind = Annotated[
+                str | None, tyro.conf.arg(metavar="NAME,..." if str in kinds else "X,..."), LISTED
+            ]
+        default = f" (default: {shown(own.default)})" * bool(shown(own.default))
+        flags[own.name] = (
+            bool if bool in kinds else kind,
+            " ".join(texts[own.name].split()) + default,
+        )
+    members = [
+        (
+            name,
+            Annotated[kind, tyro.conf.arg(help=text)],
+            field(default=False if kind is bool else None),
+        )
+        for name, (kind, text) in flags.items()
+        if name not in without
+    ]
+    namespace = {"__module__": __name__, "__doc__": group.__doc__}
+    return make_dataclass(f"{group.__name__}Flags", members, namespace=namespace, frozen=True)
+
+
+def _holding(name: str, **groups: type) -> Any:
+    members = [(key, group, field(default_factory=group)) for key, group in groups.items()]
+    return make_dataclass(name, members, namespace={"__module__": __name__}, frozen=True)
 
 
 @dataclass(frozen=True)
@@ -32,109 +82,22 @@ class Reading:
     """Read only this many samples."""
 
 
-@dataclass(frozen=True)
-class Knowledge:
-    """Estimation error.
-
-    Give its level or its causes. Without either, the channels are known.
-    """
-
-    csi_error_db: Values = None
-    """The error's power over the estimate's, as in --csi-error-db=-20: one, or one per user."""
-    error_variance: Values = None
-    """Or its variance per antenna, in the units of the gains, likewise."""
-    pilot_snr_db: float | None = None
-    """The pilots' SNR before path loss."""
-    estimate_age: float | None = None
-    """Seconds from measuring a channel to using it. Goes with --speed."""
-    speed: float | None = None
-    """The users' speed in m/s. With --env traffic it also stands in for --correlation."""
-    carrier: float | None = None
-    """In Hz, with --speed or in a hall. (default: 3.5e9)"""
-
-
-@dataclass(frozen=True)
-class Link:
-    """Scenario, power and packets.
-
-    The defaults shown are hotspot's. Other scenarios have their own.
-    """
-
-    scenario: str | None = None
-    """paper, hotspot, mixed, dense, ultra-dense, band, wide, factory, or a TOML file.
-    (default: hotspot)"""
-    snr_db: float | None = None
-    """Power budget over noise power in dB, applied to the gains as they are. (default: 10)"""
-    power_dbm: float | None = None
-    """The power budget. With --noise-dbm, in place of --snr-db."""
-    noise_dbm: float | None = None
-    """The noise power. Goes with --power-dbm."""
-    bits: Values = None
-    """Packet size: one value, or one per user. (default: 256)"""
-    blocklength: Values = None
-    """Channel uses per packet, likewise. (default: 128)"""
-    error_prob: Values = None
-    """Decoding error probability, likewise. (default: 1e-6)"""
-    qos: File = None
-    """A table of packets and estimation errors, with one row per user."""
-    dispersion: str | None = None
-    """awgn, as in the letter, or iid, for Gaussian codebooks under interference. (default: awgn)"""
-    coding_gap_db: Values = None
-    """What a real code loses: one value, or one per user. (default: 0)"""
-    knowledge: Knowledge = field(default_factory=Knowledge)
-
-
-@dataclass(frozen=True)
-class Cell:
-    """The cell, or your own channels."""
-
-    channels: File = None
-    """A channel file to use in place of the simulated cell."""
-    num_users: int | None = None
-    """Candidate users, K. With --channels, so many are drawn per instance from the file's users.
-    (default: 8)"""
-    num_antennas: int | None = None
-    """Antennas at the base station, Nt. (default: 4)"""
-    cell_radius: float | None = None
-    """In metres. (default: 30)"""
-    min_distance: float | None = None
-    """No user is nearer, in metres. (default: 0)"""
-    placement: str | None = None
-    """Users are uniform in area, or in distance. (default: area)"""
-    reference_distance: float | None = None
-    """d0 of the path loss, in metres. (default: 30)"""
-    path_loss_exponent: float | None = None
-    """How fast the gain falls with distance. (default: 3)"""
-    bits_choices: Values = None
-    """Draw each user's packet size from these."""
-    error_prob_choices: Values = None
-    """Draw each user's error probability from these."""
-    hall: str | None = None
-    """A 3GPP factory hall in place of the cell: SL, DL, SH or DH, for sparse or dense clutter and
-    a low or high base station. factory has DH."""
-
-
 if TYPE_CHECKING:
-    OwnOptions = object
+    OfScenario = object
+    World = object
+    OfFile = object
 else:
-    OwnOptions = make_dataclass(
-        "OwnOptions",
-        [
-            (name, env.options, field(default_factory=env.options))
-            for name, env in ENVIRONMENTS.items()
-            if env.options
-        ],
-        namespace={"__module__": __name__},
-        frozen=True,
+    _GROUPS = {
+        group.__name__.lower(): _as_flags(group) for group in (Site, Radio, Packets, Knowledge)
+    }
+    OfScenario = _holding("OfScenario", **_GROUPS)
+    World = _holding(
+        "World", **_GROUPS, traffic=_as_flags(Traffic, names_in(Knowledge)), reading=Reading
     )
-
-
-@dataclass(frozen=True)
-class World:
-    """Everything that shapes the problems."""
-
-    link: Link = field(default_factory=Link)
-    cell: Cell = field(default_factory=Cell)
-    reading: Reading = field(default_factory=Reading)
-    own: OwnOptions = field(default_factory=OwnOptions)
-    """Each environment's own group."""
+    # What a channel file leaves open.
+    OfFile = _holding(
+        "OfFile", site=_as_flags(Site, ("channels", *names_in(Site))),
+        radio=_as_flags(Radio, ("num_antennas", "num_blocks")),
+        packets=_as_flags(Packets, ("bits_choices", "error_prob_choices")),
+        knowledge=_GROUPS["knowledge"], reading=Reading,
+    )  # fmt: skip

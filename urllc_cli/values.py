@@ -1,13 +1,12 @@
 """Flags' values as keyword arguments. A flag left at None was not given."""
 
+from contextlib import suppress
 from dataclasses import fields, is_dataclass
 from typing import Annotated, Any, get_type_hints
 
 import tyro
 
-_LIST = "comma-separated"
-Values = Annotated[str | None, tyro.conf.arg(metavar="X,..."), _LIST]
-Names = Annotated[str | None, tyro.conf.arg(metavar="NAME,..."), _LIST]
+LISTED = "comma-separated"
 File = Annotated[str | None, tyro.conf.arg(metavar="FILE")]
 
 
@@ -19,7 +18,7 @@ def given(*groups: Any) -> dict[str, Any]:
         for name, value in ((f.name, getattr(group, f.name)) for f in fields(group)):
             if is_dataclass(value):
                 options |= given(value)
-            elif value is not None and _LIST in getattr(hints[name], "__metadata__", ()):
+            elif value is not None and LISTED in getattr(hints[name], "__metadata__", ()):
                 values = parse_values(value)
                 options[name] = values if len(values) != 1 or "choices" in name else values[0]
             elif value is not None and value is not False:
@@ -28,14 +27,12 @@ def given(*groups: Any) -> dict[str, Any]:
 
 
 def parse_values(text: str) -> list[Any]:
-    """Comma-separated whole numbers, other numbers and words."""
+    """Comma-separated whole numbers, other numbers, True or False, and words."""
     return [_parse_value(word.strip()) for word in text.split(",")]
 
 
 def _parse_value(word: str) -> int | float | str:
     for kind in (int, float):
-        try:
+        with suppress(ValueError):
             return kind(word)
-        except ValueError:
-            continue
-    return word
+    return {"true": True, "false": False}.get(word.lower(), word)

@@ -2,7 +2,6 @@
 
 from importlib import metadata
 
-from urllc_env.envs.queues import TrafficState
 from urllc_env.envs.registration import register_environments
 from urllc_env.envs.rewards import Outcome
 from urllc_env.evaluation.episodes import evaluate_traffic
@@ -10,16 +9,17 @@ from urllc_env.evaluation.slots import evaluate
 from urllc_env.feasibility.checkers import Verdict, check
 from urllc_env.feasibility.errors import SolverFailure
 from urllc_env.files import load_channels
-from urllc_env.instances.episodes import EpisodeSource
-from urllc_env.instances.factory import make_scenario
+from urllc_env.instances.make_scenario import make_scenario
 from urllc_env.instances.scenario import Scenario
 from urllc_env.instances.streams import held_out_problems
-from urllc_env.instances.traffic import Traffic
-from urllc_env.physics.band import BandProblem, BandSchedule
+from urllc_env.physics.band import BandSchedule
 from urllc_env.physics.channels import Drop
-from urllc_env.physics.problem import Problem
+from urllc_env.physics.problem import BandProblem, Problem
 from urllc_env.physics.rate import achievable_rate, min_sinr
 from urllc_env.physics.schedule import Schedule, error_probability, verify
+from urllc_env.simulation.episodes import EpisodeSource
+from urllc_env.simulation.queues import TrafficState
+from urllc_env.simulation.traffic import Traffic
 
 __version__ = metadata.version("urllc-env")
 __all__ = [

@@ -1,7 +1,11 @@
-"""Names in messages: a suggestion for an unknown one, and plurals."""
+"""Names: a suggestion for an unknown one, plurals, and those that a class lists and takes."""
 
-from collections.abc import Collection
+import inspect
+from collections.abc import Callable, Collection, Sequence
 from difflib import get_close_matches
+from typing import Any, TypeVar
+
+Class = TypeVar("Class", bound=type)
 
 
 def require_known(kind: str, name: object, known: Collection[str]) -> None:
@@ -15,3 +19,25 @@ def require_known(kind: str, name: object, known: Collection[str]) -> None:
 
 def counted(count: int, noun: str) -> str:
     return f"{count} {noun}{'s' * (count != 1)}"
+
+
+def lists_inherited(cls: Class) -> Class:
+    """Puts inherited public members in the class's own namespace, where `vars` has shown them."""
+    for base in cls.__mro__[1:-1]:
+        for name, member in vars(base).items():
+            if not name.startswith("_") and name not in vars(cls):
+                setattr(cls, name, member)
+    return cls
+
+
+def takes_in_order(names: Sequence[str]) -> Callable[[Class], Class]:
+    """Lets a keyword-only dataclass take the fields `names` by position too."""
+
+    def decorate(cls: Any) -> Any:
+        by_keyword, rest = cls.__init__, dict(inspect.signature(cls).parameters)
+        leading = [rest.pop(n).replace(kind=inspect.Parameter.POSITIONAL_OR_KEYWORD) for n in names]
+        cls.__signature__ = signature = inspect.Signature([*leading, *rest.values()])
+        cls.__init__ = lambda self, *a, **k: by_keyword(self, **signature.bind(*a, **k).arguments)
+        return cls
+
+    return decorate

@@ -11,8 +11,8 @@ import numpy as np
 from gymnasium import spaces
 
 from agents.environments import ENVIRONMENTS, Environment
-from agents.familiar import Familiar
-from agents.scorers import sizes_of
+from agents.network_scorers import sizes_of
+from agents.training_range import TrainingRange
 from urllc_env.arrays import Observation
 
 FLAT = ""
@@ -40,14 +40,14 @@ class Layout:
             return observation
         return {FLAT: np.concatenate([observation[key] for key in self.space], axis=1)}
 
-    def familiar(self, shown: Observation) -> Familiar:
+    def training_range(self, shown: Observation) -> TrainingRange:
         """From raw observations that the policy saw. They are few, so the range is widened."""
         frame = self.newest(shown)
         count, num_users = frame["sinr_targets"].shape
         blocks = frame["block"].shape[1] if "block" in frame else 1
         levels = np.linalg.norm(frame["channels"].reshape(count, blocks, num_users, -1), axis=3)
         snr, targets = np.expm1(2.0 * levels).mean(axis=1), np.expm1(2.0 * frame["sinr_targets"])
-        return Familiar.of((snr * factor, targets * factor) for factor in (0.5, 2))
+        return TrainingRange.of((snr * factor, targets * factor) for factor in (0.5, 2))
 
     def newest(self, shown: Observation) -> Observation:
         """The newest frame of what the policy saw, under the environment's keys."""
@@ -92,7 +92,7 @@ def _candidates(
 ) -> Iterator[gym.Env[Any, Any]]:
     """The environment's forms with so many `gains` per user, and observations of about `length`."""
     sizes: list[dict[str, Any]] = [{"num_antennas": gains}]
-    if "block" in entry.observes:
+    if entry.has_blocks:
         blocks = [count for count in range(1, gains + 1) if gains % count == 0]
         sizes = [{"num_antennas": gains // count, "num_blocks": count} for count in blocks]
     for env_id, size, error in product(entry.ids, sizes, (None, -20)):

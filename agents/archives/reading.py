@@ -11,9 +11,9 @@ from stable_baselines3.common.save_util import load_from_zip_file
 from agents.archives.layout import find_layout, keyed
 from agents.archives.normalisation import find_statistics
 from agents.archives.scorer import PolicyScorer
+from agents.network_scorers import scorer_of
 from agents.policies import EquivariantPolicy, MaskableEquivariantPolicy
 from agents.scorer import Scorer
-from agents.scorers import scorer_of
 
 # Pickled functions often fail under another Python, and only training needs these.
 _UNREAD = dict.fromkeys(("learning_rate", "lr_schedule", "clip_range", "exploration_schedule"))
@@ -58,5 +58,5 @@ def _scorer(path: Path) -> Scorer:
         scorer = scorer_of(policy)  # which takes any size
     scorer.masked, scorer.weighs_users, scorer.infeasible = masked, False, None
     if (seen := data.get("_last_obs" if statistics is None else "_last_original_obs")) is not None:
-        scorer.familiar = layout.familiar(keyed(seen))
+        scorer.training_range = layout.training_range(keyed(seen))
     return scorer

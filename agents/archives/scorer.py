@@ -11,8 +11,8 @@ from torch import Tensor
 from agents.archives.layout import FLAT, Layout
 from agents.archives.statistics import Statistics
 from agents.features import Tensors
+from agents.network_scorers import sizes_of
 from agents.scorer import Scorer
-from agents.scorers import sizes_of
 from urllc_env.arrays import Bools, Observation
 
 

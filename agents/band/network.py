@@ -15,7 +15,7 @@ from torch import Tensor, nn
 
 from urllc_env.arrays import Complexes, Floats
 from urllc_env.compiler import compiled
-from urllc_env.physics.sinr import squared
+from urllc_env.physics.sinr import row_gain
 
 Singles = NDArray[np.float32]
 _FEATURES, _SPOKEN, _BURDENS = 8, 4, 3
@@ -143,9 +143,7 @@ def _kernels(channels: Complexes) -> Singles:
     along, across = np.empty((2, num_users), np.float32)
     for row, block in np.ndindex(count, num_blocks):
         for user in range(num_users):
-            gain = 1e-300
-            for entry in channels[row, block, user]:
-                gain += squared(entry)
+            gain = 1e-300 + row_gain(channels[row, block, user])
             for antenna in range(num_antennas):
                 entry = channels[row, block, user, antenna] / np.sqrt(gain)
                 real[antenna, user], imag[antenna, user] = entry.real, entry.imag

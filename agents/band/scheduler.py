@@ -6,13 +6,18 @@ import numpy as np
 
 from agents.band.scorer import BandScorer
 from agents.schedulers import Learned
-from baselines.band.decoder import costs_of, decode, decode_estimates
 from baselines.band.lookahead import Lookahead
 from baselines.band.search import Refill, Tuning
-from urllc_env.envs.band import encode_bands, encode_place
-from urllc_env.feasibility.checkers import fill_rows, serve
-from urllc_env.physics.band import BandProblem, BandSchedule
-from urllc_env.physics.problem import ProblemBatch
+from urllc_env.arrays import Bools
+from urllc_env.decoding.band import costs_of
+from urllc_env.decoding.weights import heaviest_schedule
+from urllc_env.envs.band import encode_place
+from urllc_env.envs.encoding import encode_problems
+from urllc_env.feasibility.bands import block_by_block
+from urllc_env.feasibility.checkers import serve, serve_in_order
+from urllc_env.physics.band import BandSchedule
+from urllc_env.physics.problem import BandProblem, Problem
+from urllc_env.physics.schedule import Schedule
 
 
 class Guidance(NamedTuple):
@@ -62,24 +67,21 @@ class BandAgent(Learned):
         base = (worths + guidance.floor) / (1 + guidance.floor) * places**guidance.place_power
         weights = base * Lookahead(guidance.later_power, 0.0).weights(band, costs)
         if band.error_variance is not None:
-            return decode_estimates(band, weights)
-        block_of = decode(band.channels, band.sinr_targets, band.power, costs, weights)
-        search = Refill(band, costs, block_of, base, Tuning(*guidance[-3:]))
+            return heaviest_schedule(band, weights)
+        search = Refill(band, costs, weights, base, Tuning(*guidance[-3:]))
         search.advance(int(guidance.sweeps * band.num_blocks * np.clip(band.num_blocks, 8, 20)))
         return search.schedule()
 
     def _block_by_block(self, band: BandProblem) -> BandSchedule:
-        shown, served = encode_bands(ProblemBatch.of([band])), np.zeros(band.num_users, np.bool_)
+        shown = encode_problems(band.batch())
         self.scorer.restart(np.ones(1, np.bool_))
-        blocks = []
-        for index in range(band.num_blocks):
-            place = encode_place(served[None], np.array([index]), band.num_blocks)
-            scores, problem = self.scorer(shown | place), band.block(index)
-            order = np.argsort(-scores[0], kind="stable")
+
+        def fill(block: int, problem: Problem, waiting: Bools) -> Schedule:
+            place = encode_place(~waiting[None], np.array([block]), band.num_blocks)
+            scores = self.scorer(shown | place)
             if self.names_masks:
-                masks = self._as_trained(problem.batch(), (scores > 0) & ~served)
-            else:
-                masks = fill_rows(problem.batch(), [order[~served[order]]])
-            blocks.append(serve(problem, masks[0]))
-            served |= blocks[-1].mask
-        return BandSchedule(tuple(blocks))
+                return serve(problem, self._as_trained(problem.batch(), (scores > 0) & waiting)[0])
+            order = np.argsort(-scores[0], kind="stable")
+            return serve_in_order(problem, order[waiting[order]])
+
+        return block_by_block(band, fill)

@@ -12,7 +12,7 @@ from agents.features import Tensors
 from agents.scorer import Scorer
 from urllc_env.arrays import Floats
 from urllc_env.feasibility.margins import hopeful_view
-from urllc_env.physics.band import BandProblem
+from urllc_env.physics.problem import BandProblem
 
 
 class BandScorer(Scorer):

@@ -102,6 +102,8 @@ class TrainConfig:
     """With the sca check: compiled or cvxpy solves the convex steps. (default: compiled)"""
     pool: int | None = None
     """In a factory hall: how many drops are drawn once, and then trained on. (default: 500)"""
+    warm_up: int | None = None
+    """On traffic: slots before each validation episode. By default, as in urllc evaluate."""
 
     def completed(
         self, num_users: int, *, has_reward: bool = False, has_error: bool = False
@@ -157,6 +159,7 @@ class TrainConfig:
         Check(self.checker, self.solver)
         require_count("seed", self.seed, least=0)
         require_count("pool", 1 if self.pool is None else self.pool)
+        require_count("warm_up", self.warm_up or 0, least=0)
         require_count("width", self.width, least=4)
         require_count("batch_size", self.batch_size, least=2)
         for name in (

@@ -1,14 +1,16 @@
-"""The mixes of settings that the shipped traffic and band agents train on."""
+"""The mixes of settings that the shipped agents train on, by name."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 import baselines
+from agents.training.slot_curriculum import SlotCurriculum
 from urllc_env.instances.scenario import SCENARIOS, Scenario
-from urllc_env.instances.traffic import Traffic
+from urllc_env.instances.sources import ProblemSource
 from urllc_env.physics.problem import ProblemBatch
+from urllc_env.simulation.traffic import Traffic
 
 TRAFFIC_SETTINGS: dict[str, tuple[Scenario, Traffic]] = {
     "default": (SCENARIOS["hotspot"], Traffic()),
@@ -28,7 +30,7 @@ def _pick(rng: np.random.Generator, options: list[Any], weights: list[float]) ->
 
 
 @dataclass(frozen=True)
-class TrafficCurriculum:
+class TrafficCurriculum(ProblemSource):
     """Random cells and traffic, at 36 to 95 % of the load that the cell can serve."""
 
     num_users: int = 8
@@ -80,7 +82,7 @@ class TrafficCurriculum:
 
 
 @dataclass(frozen=True)
-class BandCurriculum:
+class BandCurriculum(ProblemSource):
     """`band`, `wide`, and random sizes, SNRs and block correlations. A draw has one setting."""
 
     num_users: int = 32
@@ -101,11 +103,21 @@ class BandCurriculum:
                 block_correlation=_pick(rng, [0.9, rng.uniform(0, 0.99)], [1, 2]),
                 bits_choices=_pick(rng, [(256,), (128,), (64, 128, 256)], [6, 1, 1]),
             )  # fmt: skip
-        batch: ProblemBatch = scenario.draw(rng, count)
-        return batch
+        return cast(Scenario, scenario).draw(rng, count)
 
     def describe(self) -> dict[str, Any]:
         return {"name": "curriculum-band"}
 
     def validation_scenarios(self) -> list[Scenario]:
         return [SCENARIOS["band"], SCENARIOS["wide"]]
+
+
+Mix = SlotCurriculum | TrafficCurriculum | BandCurriculum
+CURRICULA: dict[str, Mix] = {
+    "curriculum": SlotCurriculum((0.08, 0.1, 0.17, 0.35)),
+    # A small problem is only a few steps of the sequential environment, so it needs a larger share.
+    "curriculum-small": SlotCurriculum((0.7, 0.04, 0.06, 0.1)),
+    "curriculum-loud": SlotCurriculum((0.2, 0.12, 0.27, 0.21), loud_share=0.4),
+    "curriculum-traffic": TrafficCurriculum(),
+    "curriculum-band": BandCurriculum(),
+}

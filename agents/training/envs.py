@@ -20,9 +20,13 @@ from agents.training.curricula import BandCurriculum, TrafficCurriculum
 from agents.vec_env import make_vec_env
 from urllc_env.arrays import Floats
 from urllc_env.envs.rewards import Outcome, PacketsDelivered, fairness_weights, users_served
-from urllc_env.envs.traffic import TrafficSimulator
+from urllc_env.feasibility.checkers import Check
 from urllc_env.feasibility.growth import MOST_LISTED_USERS, maximal_sets, subset_members
-from urllc_env.instances.streams import ProblemSource
+from urllc_env.instances.sources import ProblemSource
+from urllc_env.simulation.cell import Cell
+from urllc_env.simulation.episodes import EpisodeSource
+from urllc_env.simulation.motion import part_traffic
+from urllc_env.simulation.traffic import Traffic
 
 EnvBuilder = Callable[[TrainConfig, ProblemSource, dict[str, Any]], VecEnv]
 """The dict holds the run's own arguments of `gym.make`, which win over the builder's."""
@@ -40,7 +44,7 @@ def sequential_env(config: TrainConfig, source: ProblemSource, options: dict[str
 
 def traffic_env(config: TrainConfig, source: ProblemSource, options: dict[str, Any]) -> VecEnv:
     options = {"reward": _MissesAvoided(config.fairness)} | options
-    if getattr(source, "has_error", False) or options.get("pilot_period", 1) != 1:
+    if source.has_error or options.get("pilot_period", 1) != 1:
         raise ValueError(
             "training on traffic needs known channels; the agent then also runs on estimates"
         )
@@ -102,17 +106,18 @@ class Playground(VecEnvWrapper):
         is_mixed = isinstance(source, TrafficCurriculum | BandCurriculum)
         super().__init__(_batched(config, None if is_mixed else source, options))
         self.source, self.is_mixed = source, is_mixed
-        self._settings: dict[str, Any] = {
-            "checker": config.checker,
-            "solver": config.solver,
-            **options,
-        }
+        self.check, self.fairness = Check(config.checker, config.solver), config.fairness
+        self._traffic = part_traffic({"scenario": source, **options})[0]
 
-    def traffic_simulator(self, rng: np.random.Generator, count: int) -> TrafficSimulator:
-        if not isinstance(self.source, TrafficCurriculum):
-            return TrafficSimulator(count, self.source, **self._settings)
-        scenario, traffic = self.source.setting(rng)
-        return TrafficSimulator(count, scenario, **vars(traffic), **self._settings)
+    def cell(self, rng: np.random.Generator, count: int) -> Cell:
+        """`count` new episodes of one setting."""
+        if isinstance(self.source, TrafficCurriculum):
+            source = EpisodeSource(*self.source.setting(rng))
+        else:
+            source = EpisodeSource(self.source, Traffic(**self._traffic))
+        cell = Cell(source, count)
+        cell.start([source.draw(rng) for _ in range(count)])
+        return cell
 
     def reset(self) -> VecEnvObs:
         return self.venv.reset()

@@ -7,7 +7,7 @@ import numpy as np
 from rich.progress import Progress
 
 from urllc_env.instances.drawing import draw_to_file
-from urllc_env.instances.factory import make_scenario
+from urllc_env.instances.make_scenario import make_scenario
 from urllc_env.instances.scenario import Scenario
 from urllc_env.physics.channels import ChannelModel, Drop
 

@@ -1,6 +1,7 @@
 """A run's folder: `run.json`, the checkpoints `best` and `latest`, and `tensorboard`.
 
 Version 1 has no `working_folder`, and a null `setting` where any part of it was an object.
+Versions 1 and 2 validated traffic from empty queues, and go on so, to keep their scores comparable.
 """
 
 from dataclasses import asdict, dataclass, field
@@ -13,7 +14,7 @@ from agents.training.setting import Setting
 from agents.training.validation import Curves
 from urllc_env.storage import read_document, software_versions, write_document
 
-_FORMAT, _VERSION = "urllc-run", 2
+_FORMAT, _VERSION = "urllc-run", 3
 
 
 @dataclass
@@ -54,6 +55,11 @@ class RunFolder:
 
     def read(self) -> dict[str, Any]:
         return read_document(self.path / RUN_FILE, _FORMAT, _VERSION)
+
+    def config(self) -> TrainConfig:
+        record = self.read()
+        began_cold = record["format_version"] < 3 and record["config"]["env"] == "traffic"
+        return TrainConfig(**record["config"] | ({"warm_up": 0} if began_cold else {}))
 
     def standing(self, checkpoint: str = "latest") -> Standing:
         if not (self.path / checkpoint / AGENT_FILE).exists():

@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 
 from agents.environments import ENVIRONMENTS, environment
-from agents.training.curriculum import CURRICULA, Mix
-from urllc_env.instances.factory import FIELDS, make_scenario
+from agents.training.curricula import CURRICULA, Mix
+from urllc_env.instances.make_scenario import FIELDS, make_scenario
 from urllc_env.instances.scenario import Scenario
 from urllc_env.names import require_known
+from urllc_env.simulation.motion import part_traffic
 
 _FILES = ("scenario", "channels", "qos")
 _OWNERS = {name: entry.name for entry in ENVIRONMENTS.values() for name in entry.options}
@@ -37,16 +38,14 @@ class Setting:
 
     def source(self, split: str, env: str) -> Scenario | Mix:
         entry, own = environment(env), self.own_options(env)
-        # The speed of the traffic is also the estimates', if they have an age.
-        shared = FIELDS if "estimate_age" in self.options else ()
-        options = {
-            k: v for k, v in self.options.items() if k != "reward" and (k not in own or k in shared)
-        }
+        options = part_traffic(self.values)[1] if own else self.options
+        options = {k: v for k, v in options.items() if k not in ("scenario", "reward")}
         if "split" in options:
             raise ValueError("a run takes the train and validation splits itself; leave out split")
         if not isinstance(self.scenario, str) or self.scenario not in CURRICULA:
-            scenario: Scenario = entry.arrange(make_scenario(self.scenario, split=split, **options))
-            return scenario
+            return make_scenario(self.scenario, split=split, **options).with_blocks(
+                entry.has_blocks
+            )
         if options or own:
             raise ValueError(f"{', '.join(options | own)} cannot be set on the curriculum")
         require_known(f"curriculum for env {env!r}:", self.scenario, entry.curricula)

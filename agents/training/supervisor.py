@@ -10,14 +10,14 @@ from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.on_policy_algorithm import OnPolicyAlgorithm
 
 from agents.environments import environment
-from agents.familiar import Familiar
+from agents.network_scorers import scorer_of
 from agents.saved import save_agent
-from agents.scorers import scorer_of
 from agents.training.board import Board
 from agents.training.config import TrainConfig
 from agents.training.learner import learner_state
 from agents.training.run_folder import RunFolder, Standing
 from agents.training.validation import Validation
+from agents.training_range import TrainingRange
 
 _SECONDS_BETWEEN_CHECKPOINTS = 30.0
 
@@ -31,7 +31,7 @@ class Supervisor(BaseCallback):
         standing: Standing,
         validation: Validation,
         board: Board,
-        familiar: Familiar,
+        training_range: TrainingRange,
         report: Callable[[int], None],
     ) -> None:
         super().__init__()
@@ -41,7 +41,7 @@ class Supervisor(BaseCallback):
         self._validated_at = standing.steps if standing.validation else None
         self._saved_at = self._clock = time.monotonic()
         self._commands = folder.read()["commands"]
-        self._familiar = familiar
+        self._training_range = training_range
         self.interrupted = False
 
     def _on_rollout_start(self) -> None:
@@ -85,7 +85,7 @@ class Supervisor(BaseCallback):
             "commands": self._commands,
             "seed": self._config.seed,
             "infeasible": self._config.infeasible,
-            "familiar": self._familiar._asdict(),
+            "familiar": self._training_range._asdict(),
             "standing": asdict(self._standing),
         }
         model = cast(OnPolicyAlgorithm, self.model)

@@ -19,10 +19,10 @@ from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.on_policy_algorithm import OnPolicyAlgorithm
 
 from agents.environments import environment
-from agents.familiar import Familiar
 from agents.loading import find_scorer
+from agents.network_scorers import scorer_of
 from agents.saved import read_manifest, read_tensors
-from agents.scorers import scorer_of
+from agents.scorer import single_precision
 from agents.training.board import Board
 from agents.training.config import TrainConfig
 from agents.training.envs import EnvBuilder
@@ -33,9 +33,10 @@ from agents.training.run_folder import RunFolder
 from agents.training.setting import Setting
 from agents.training.supervisor import Supervisor
 from agents.training.validation import Validation
-from urllc_env.instances.factory import default_scenario
+from agents.training_range import TrainingRange
+from urllc_env.instances.make_scenario import default_scenario
 from urllc_env.instances.scenario import Scenario
-from urllc_env.instances.streams import ProblemSource, stored_channels
+from urllc_env.instances.sources import ProblemSource
 
 _MOST_LOG_POINTS = 500
 
@@ -81,7 +82,7 @@ def resume(
     The run keeps its other settings, and refuses any that differs.
     """
     record = RunFolder(Path(run)).read()
-    config = TrainConfig(**record["config"])
+    config = RunFolder(Path(run)).config()
     changes: dict[str, Any] = {"steps": steps, "device": device}
     config = replace(config, **{k: v for k, v in changes.items() if v is not None})
     if config.init is not None and "working_folder" in record:
@@ -92,6 +93,7 @@ def resume(
     return Path(run)
 
 
+@single_precision()
 def _run(
     path: Path,
     asked: TrainConfig,
@@ -107,7 +109,7 @@ def _run(
     progress = progress or Progress(disable=True)
     entry, source = environment(asked.env), setting.source("train", asked.env)
     options, reward = setting.own_options(asked.env), setting.options.get("reward")
-    has_error = getattr(source, "has_error", False) or options.get("pilot_period", 1) != 1
+    has_error = source.has_error or options.get("pilot_period", 1) != 1
     config = asked.completed(source.num_users, has_reward=reward is not None, has_error=has_error)
     assert config.steps is not None
     assert config.algo is not None
@@ -152,7 +154,7 @@ def _run(
         task = progress.add_task("training", total=config.steps, completed=standing.steps)
         supervisor = Supervisor(
             config=config, folder=folder, standing=standing, validation=validation, board=board,
-            familiar=Familiar.from_source(source),
+            training_range=TrainingRange.from_source(source),
             report=lambda steps: progress.update(task, completed=steps),
         )  # fmt: skip
         stack.enter_context(_deferred_interrupts(supervisor))
@@ -169,7 +171,7 @@ def _run(
 
 
 def _pool_for(source: ProblemSource, config: TrainConfig) -> Pool | None:
-    if getattr(stored_channels(source), "stream", None) == "test":
+    if source.stored is not None and source.stored.stream == "test":
         warnings.warn(
             "these channels are their scenario's test problems, so judge this agent on the file's "
             "test split only; urllc draw --stream train gives others",

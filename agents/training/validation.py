@@ -1,7 +1,7 @@
 """Scores on a fixed validation set, for the agent and for the reference lines."""
 
 import warnings
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Iterable
 from typing import Any, Protocol
 
 import numpy as np
@@ -14,16 +14,18 @@ from agents.training.config import TrainConfig
 from agents.training.curricula import TRAFFIC_SETTINGS
 from agents.training.setting import Setting
 from baselines.exhaustive import subset_count
+from baselines.registry import method_names
 from urllc_env.arrays import Bools
-from urllc_env.envs.queues import TrafficState
 from urllc_env.evaluation.episodes import evaluate_traffic
 from urllc_env.feasibility.checkers import check
-from urllc_env.instances.episodes import EpisodeSource
 from urllc_env.instances.scenario import Scenario
 from urllc_env.instances.streams import held_out_problems
-from urllc_env.instances.traffic import Traffic
 from urllc_env.names import require_known
 from urllc_env.physics.problem import Problem, ProblemBatch
+from urllc_env.simulation.episodes import EpisodeSource
+from urllc_env.simulation.motion import part_traffic
+from urllc_env.simulation.queues import TrafficState
+from urllc_env.simulation.traffic import Traffic
 
 Curves = dict[str, dict[str, float]]
 """For each TensorBoard run, each tag's value."""
@@ -44,26 +46,23 @@ class Validation(Protocol):
         """The score that picks the best checkpoint, and all curves."""
 
 
-def reference_names(config: TrainConfig, known: Collection[str]) -> list[str]:
+def reference_names(config: TrainConfig) -> list[str]:
     names = [name.strip() for name in (config.references or "").split(",") if name.strip()]
     for name in names:
-        require_known("reference method", name, known)
+        require_known("reference method", name, method_names(config.env))
     return names
 
 
 class SlotValidation:
-    _known: Collection[str] = baselines.METHODS
-
     def __init__(self, config: TrainConfig, setting: Setting) -> None:
         source = setting.source("validation", config.env)
         sources = [source] if isinstance(source, Scenario) else source.validation_scenarios()
         assert config.validation_size is not None
         each = max(1, config.validation_size // len(sources))
         self._problems = [p for s in sources for p in held_out_problems(s, each, 0, "validation")]
-        self._names = reference_names(config, self._known)
+        self._names = reference_names(config)
         self._has_error = any(source.has_error for source in sources)
         self._best = "robust" if self._has_error else "optimal"
-        self._judged = "agent"
 
     def references(self, track: Track) -> Curves:
         served = {name: self._reference(name, track) for name in self._names}
@@ -77,7 +76,9 @@ class SlotValidation:
 
     def measure(self, scorer: Scorer, references: Curves) -> tuple[float, Curves]:
         optimum = references.get(self._best, {}).get("validation/users_served")
-        agents = self._agents(scorer)
+        agents: dict[str, Agent] = {"agent": SequentialAgent(scorer)}
+        if scorer.env == "mask":
+            agents = {"agent": MaskAgent(scorer), "agent-raw": MaskAgent(scorer, raw=True)}
         served = {
             name: float(np.mean([schedule.count for schedule in agent.batch(self._problems)]))
             for name, agent in agents.items()
@@ -85,10 +86,7 @@ class SlotValidation:
         curves = {name: self._shares(value, optimum) for name, value in served.items()}
         own, sample = agents.get("agent-raw", agents["agent"]), self._problems[:_RESCORED_MASKS]
         curves["agent"] |= _agreement([(p, own.choose(ProblemBatch.of([p]))[0]) for p in sample])
-        return served[self._judged], curves
-
-    def _agents(self, scorer: Scorer) -> dict[str, Agent]:
-        return {"agent": SequentialAgent(scorer)}
+        return served.get("agent-raw", served["agent"]), curves
 
     def _reference(self, name: str, track: Track) -> float | None:
         """Mean users served, or None where an exact method cannot finish."""
@@ -96,7 +94,7 @@ class SlotValidation:
             subset_count(problem) > _MOST_EXHAUSTIVE_SUBSETS for problem in self._problems
         ):
             return None
-        options = {"time_limit": _SECONDS_PER_OPTIMUM} if name == "optimal" else {}
+        options: Any = {"time_limit": _SECONDS_PER_OPTIMUM} if name == "optimal" else {}
         method, total = baselines.make(name, **options), 0
         for problem in track(self._problems, f"reference line: {name}"):
             schedule = method(problem)
@@ -111,25 +109,14 @@ class SlotValidation:
         return {"validation/users_served": served, **share}
 
 
-class MaskValidation(SlotValidation):
-    def __init__(self, config: TrainConfig, setting: Setting) -> None:
-        super().__init__(config, setting)
-        self._judged = "agent-raw"
-
-    def _agents(self, scorer: Scorer) -> dict[str, Agent]:
-        return {"agent": MaskAgent(scorer), "agent-raw": MaskAgent(scorer, raw=True)}
-
-
 class BandValidation(SlotValidation):
     """`optimal` draws two lines: what it serves, and its bound."""
-
-    _known = (*baselines.BAND_METHODS, *baselines.METHODS)
 
     def references(self, track: Track) -> Curves:
         served = {}
         for name in self._names:
-            options = {"time_limit": _SECONDS_PER_BAND} if name == "optimal" else {}
-            method = baselines.make_band(name, **options)
+            options: Any = {"time_limit": _SECONDS_PER_BAND} if name == "optimal" else {}
+            method = baselines.make(name, env="band", **options)
             found = [method(band) for band in track(self._problems, f"reference line: {name}")]
             served[name] = float(np.mean([schedule.count for schedule in found]))
             if name == "optimal":
@@ -153,17 +140,15 @@ class TrafficValidation:
         source = setting.source("validation", config.env)
         settings = list(TRAFFIC_SETTINGS.values())
         if isinstance(source, Scenario):
-            settings = [(source, Traffic(**setting.own_options(config.env)))]
+            settings = [(source, Traffic(**part_traffic(setting.values)[0]))]
         self._sources = [EpisodeSource(*pair) for pair in settings]
+        self._warm_up = config.warm_up
         self._episodes, self._fair = config.validation_size or 1, config.fairness > 0
-        self._names = reference_names(config, (*baselines.TRAFFIC_METHODS, *baselines.METHODS))
+        self._names = reference_names(config)
 
     def references(self, track: Track) -> Curves:
-        curves = {}
-        for name in track(self._names, "reference lines"):
-            make = baselines.make_traffic if name in baselines.TRAFFIC_METHODS else baselines.make
-            curves[name] = self._play(make(name))
-        return curves
+        names = track(self._names, "reference lines")
+        return {name: self._play(baselines.make(name, env="traffic")) for name in names}
 
     def measure(self, scorer: Scorer, references: Curves) -> tuple[float, Curves]:
         agent = _Recorder(TrafficAgent(scorer))
@@ -174,7 +159,12 @@ class TrafficValidation:
     def _play(self, scheduler: Any) -> dict[str, float]:
         results = [
             evaluate_traffic(
-                {"": scheduler}, source, self._episodes, split="validation", strict=[""]
+                {"": scheduler},
+                source,
+                self._episodes,
+                split="validation",
+                strict=[""],
+                warm_up=self._warm_up,
             )[0]
             for source in self._sources
         ]

@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from baselines.estimates.search import Robust
-from urllc_env.arrays import as_mask
-from urllc_env.feasibility.checkers import serve
-from urllc_env.physics.band import BandProblem, BandSchedule
-from urllc_env.physics.problem import Problem
-from urllc_env.physics.schedule import Schedule, verify, widened
+from baselines.estimates.robust import Robust
+from urllc_env.arrays import Bools
+from urllc_env.feasibility.bands import block_by_block
+from urllc_env.feasibility.checkers import serve, verified
+from urllc_env.physics.band import BandSchedule
+from urllc_env.physics.problem import Problem, SlotProblem
+from urllc_env.physics.schedule import Schedule, widened
 
 
 @dataclass(frozen=True)
@@ -20,23 +21,12 @@ class Blockwise:
 
     method: Callable[[Problem], Any] = field(default_factory=Robust)
 
-    def __call__(self, band: BandProblem) -> BandSchedule:
-        blocks, waiting = [], np.ones(band.num_users, np.bool_)
-        for index in range(band.num_blocks):
-            problem, users = band.block(index), np.flatnonzero(waiting)
-            if not len(users):
-                blocks.append(serve(problem, waiting))
-                continue
-            found = widened(self._schedule(problem.subset(users)), users, band.num_users)
-            blocks.append(found)
-            # A method that trusts its estimates does not try again where it believes to be done.
-            waiting &= ~(found.believed or found).mask
-        return BandSchedule(tuple(blocks))
+    def __call__(self, band: SlotProblem) -> BandSchedule:
+        return block_by_block(band, self._fill)
 
-    def _schedule(self, problem: Problem) -> Schedule:
-        answer = self.method(problem.copy())
-        mask = as_mask(getattr(answer, "mask", answer), (problem.num_users,))
-        if not hasattr(answer, "beamformers"):
-            return serve(problem, mask)
-        verified = verify(problem, mask, answer.beamformers)
-        return replace(verified, believed=getattr(answer, "believed", None))
+    def _fill(self, block: int, problem: Problem, waiting: Bools) -> Schedule:
+        if not len(users := np.flatnonzero(waiting)):
+            return serve(problem, waiting)
+        answer = self.method((left := problem.subset(users)).copy())
+        found = replace(verified(left, answer)[1], believed=getattr(answer, "believed", None))
+        return widened(found, users, problem.num_users)

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from baselines import branch_and_bound
-from baselines.band.decoder import heaviest_among
 from urllc_env.arrays import Bools, Complexes, Floats, Ints
 from urllc_env.compiler import compiled
+from urllc_env.decoding import branch_and_bound
+from urllc_env.decoding.band import heaviest_among
 from urllc_env.feasibility import uplink
 from urllc_env.feasibility.growth import largest_size
 

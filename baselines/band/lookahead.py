@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from baselines.band.decoder import costs_of, decode, decode_estimates
-from urllc_env.arrays import Floats, Ints, as_floats, as_positive
-from urllc_env.feasibility.bands import serve_band
+from urllc_env.arrays import Floats, as_floats, as_positive
+from urllc_env.decoding.band import costs_of
+from urllc_env.decoding.weights import heaviest_schedule
 from urllc_env.feasibility.growth import most_users
-from urllc_env.physics.band import BandProblem, BandSchedule, block_masks
+from urllc_env.physics.band import BandSchedule
+from urllc_env.physics.problem import SlotProblem
 
 
 @dataclass(frozen=True)
@@ -32,18 +33,10 @@ class Lookahead:
         as_positive("overbooking", self.overbooking)
         as_positive("spare_weight", self.spare_weight)
 
-    def __call__(self, band: BandProblem) -> BandSchedule:
-        costs = costs_of(band)
-        if band.error_variance is not None:
-            return decode_estimates(band, self.weights(band, costs))
-        return serve_band(band, block_masks(self.blocks(band, costs), band.num_blocks))
+    def __call__(self, band: SlotProblem) -> BandSchedule:
+        return heaviest_schedule(band, self.weights(band, costs_of(band)))
 
-    def blocks(self, band: BandProblem, costs: Floats) -> Ints:
-        """(K,) each user's block."""
-        weights = self.weights(band, costs)
-        return decode(band.channels, band.sinr_targets, band.power, costs, weights)
-
-    def weights(self, band: BandProblem, costs: Floats) -> Floats:
+    def weights(self, band: SlotProblem, costs: Floats) -> Floats:
         """(B, K), from `costs` (B, K)."""
         costs = costs.clip(1e-30, 1)
         places = band.num_blocks * most_users(band.sinr_targets, band.num_antennas)

@@ -13,11 +13,12 @@ from time import perf_counter
 import numpy as np
 
 from baselines.band import columns, programs
-from baselines.band.decoder import costs_of
 from baselines.band.search import Refill, Tuning, load_kernels, require_known_channels
 from urllc_env.arrays import Bools, Floats, as_positive
+from urllc_env.decoding.band import costs_of
 from urllc_env.feasibility.uplink import FULL_LOAD
-from urllc_env.physics.band import BandProblem, BandSchedule, block_masks
+from urllc_env.physics.band import BandSchedule, block_masks
+from urllc_env.physics.problem import BandProblem, SlotProblem
 
 _FIRST_STEPS, _LATER_STEPS = 150, 1500  # of the search, per block
 _PRICING_NODES, _LISTING_NODES = 20_000, 300_000
@@ -37,7 +38,7 @@ class BandOptimal:
         )
         _load_kernels()
 
-    def __call__(self, band: BandProblem) -> BandSchedule:
+    def __call__(self, band: SlotProblem) -> BandSchedule:
         require_known_channels(band, "optimal")
         proof = _Proof(band, perf_counter() + self.time_limit)
         proof.run()
@@ -45,7 +46,7 @@ class BandOptimal:
 
 
 class _Proof:
-    def __init__(self, band: BandProblem, deadline: float) -> None:
+    def __init__(self, band: SlotProblem, deadline: float) -> None:
         self.band, self.deadline = band, deadline
         self.search = Refill.after_lookahead(band, Tuning())
         self.offered = [np.flatnonzero(row <= FULL_LOAD) for row in costs_of(band)]
@@ -100,7 +101,7 @@ class _Proof:
             if self.seconds_left <= 0:
                 return
             chosen, heaviest[block] = columns.price(
-                band.channels[block], band.sinr_targets, band.power, users, weights, _PRICING_NODES
+                band.by_block[block], band.sinr_targets, band.power, users, weights, _PRICING_NODES
             )
             mask = np.zeros(band.num_users, np.bool_)
             mask[chosen] = True
@@ -117,7 +118,7 @@ class _Proof:
             found = np.zeros((max(1, _MOST_SETS // band.num_blocks), band.num_users), np.bool_)
             least = self.heaviest[block] - (self.bound - goal) - _ROUNDING
             count, is_complete = columns.list_heavy_sets(
-                band.channels[block], band.sinr_targets, band.power, users, self.weights, least,
+                band.by_block[block], band.sinr_targets, band.power, users, self.weights, least,
                 found, _LISTING_NODES,
             )  # fmt: skip
             sets |= {(block, mask.tobytes()): mask for mask in found[:count]}

@@ -11,14 +11,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from baselines.band.decoder import CANDIDATES_PER_ANTENNA, costs_of, heaviest_among
 from baselines.band.lookahead import Lookahead
 from urllc_env.arrays import Complexes, Floats, Ints, as_positive, require_count
 from urllc_env.compiler import compiled
+from urllc_env.decoding.band import CANDIDATES_PER_ANTENNA, costs_of, decode, heaviest_among
 from urllc_env.feasibility.bands import serve_band
 from urllc_env.feasibility.growth import most_users
 from urllc_env.feasibility.uplink import FULL_LOAD
-from urllc_env.physics.band import UNSERVED, BandProblem, BandSchedule, block_masks
+from urllc_env.physics.band import UNSERVED, BandSchedule, block_masks
+from urllc_env.physics.problem import BandProblem, SlotProblem
 
 # Compiled code cannot be interrupted.
 _MOST_STEPS_AT_ONCE = 256
@@ -40,20 +41,15 @@ class Tuning(NamedTuple):
 
 
 class Refill:
-    """A search that goes on from `block_of` (K,), with a base weight (B, K) for each pair."""
+    """A search with a `base` weight (B, K) for each pair. `first` (B, K) weights its first pass."""
 
     def __init__(
-        self,
-        band: BandProblem,
-        costs: Floats,
-        block_of: Ints,
-        base: Floats,
-        tuning: Tuning,
+        self, band: SlotProblem, costs: Floats, first: Floats, base: Floats, tuning: Tuning,
         seed: int = 0,
-    ) -> None:
-        self.best = block_of.copy()
+    ) -> None:  # fmt: skip
+        self.block_of = decode(band.by_block, band.sinr_targets, band.power, costs, first)
+        self.best, self._gains = self.block_of.copy(), np.zeros(band.num_users)
         self._band, self._costs, self._base, self._tuning = band, costs, base, tuning
-        self.block_of, self._gains = block_of.copy(), np.zeros(band.num_users)
         self._random, self._steps = np.full(1, seed, np.uint64), 0
         servable = int(np.any(costs <= FULL_LOAD, axis=0).sum())
         self.most = min(
@@ -62,11 +58,11 @@ class Refill:
         """No schedule serves more."""
 
     @classmethod
-    def after_lookahead(cls, band: BandProblem, tuning: Tuning, seed: int = 0) -> "Refill":
+    def after_lookahead(cls, band: SlotProblem, tuning: Tuning, seed: int = 0) -> "Refill":
         costs = costs_of(band)
         loads = np.minimum(costs, 1)
         base = (1 + tuning.hardness * loads.min(axis=0)) / (1 + tuning.thrift * loads)
-        return cls(band, costs, Lookahead().blocks(band, costs), base, tuning, seed)
+        return cls(band, costs, Lookahead().weights(band, costs), base, tuning, seed)
 
     @property
     def count(self) -> int:
@@ -75,7 +71,7 @@ class Refill:
     def advance(self, steps: int) -> None:
         band = self._band
         _refill(
-            band.channels, band.sinr_targets, band.power, self._costs, self._base, self._gains,
+            band.by_block, band.sinr_targets, band.power, self._costs, self._base, self._gains,
             self.block_of, self.best, self._random, self._steps, steps, self.most,
             *self._tuning[:3],
         )  # fmt: skip
@@ -105,7 +101,7 @@ class BandSearch:
         )
         load_kernels()
 
-    def __call__(self, band: BandProblem) -> BandSchedule:
+    def __call__(self, band: SlotProblem) -> BandSchedule:
         require_known_channels(band, "band-search")
         started = perf_counter()
         search = Refill.after_lookahead(band, self.tuning, self.seed)
@@ -114,7 +110,7 @@ class BandSearch:
         return search.schedule()
 
 
-def require_known_channels(band: BandProblem, method: str) -> None:
+def require_known_channels(band: SlotProblem, method: str) -> None:
     if band.error_variance is not None:
         raise ValueError(f"{method} needs known channels on a band; use lookahead or blockwise")
 

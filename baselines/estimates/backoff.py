@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from baselines.beam import beam_search
-from baselines.decoder import heaviest_set
-from baselines.estimates.search import on_known_channels
+from baselines.estimates.robust import Robust
 from baselines.heuristics import problem_geometry
 from urllc_env.arrays import as_positive
+from urllc_env.decoding.beam_search import beam_search
+from urllc_env.decoding.known import heaviest_set
 from urllc_env.feasibility.checkers import serve
 from urllc_env.physics.problem import Problem
 from urllc_env.physics.schedule import Schedule, verify
@@ -22,7 +22,7 @@ class Backoff:
 
     def __call__(self, problem: Problem) -> Schedule:
         if problem.error_variance is None:
-            return on_known_channels(problem)
+            return Robust()(problem)
         best, margin = serve(problem, np.zeros(problem.num_users, np.bool_)), 1.0
         most = problem.num_users
         while (planned := _cheapest_largest(problem, margin, most)).count > best.count:

@@ -16,8 +16,9 @@ from functools import cache
 import numpy as np
 from scipy.special import ndtri
 
-from baselines.estimates.search import candidates, on_known_channels
+from baselines.estimates.robust import Robust
 from urllc_env.arrays import Bools, Complexes, Floats, as_floats, require_count
+from urllc_env.decoding.estimated import candidates
 from urllc_env.feasibility.checkers import serve
 from urllc_env.feasibility.errors import SolverFailure
 from urllc_env.physics.packets import ERROR_PROB, log_sinr_at
@@ -36,7 +37,7 @@ class Bernstein:
 
     def __call__(self, problem: Problem) -> Schedule:
         if problem.error_variance is None:
-            return on_known_channels(problem)
+            return Robust()(problem)
         best = serve(problem, np.zeros(problem.num_users, np.bool_))
         for size, masks in enumerate(candidates(problem, np.ones(problem.num_users), self.tries)):
             for mask in masks[: self.tries]:

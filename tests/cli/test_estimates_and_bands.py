@@ -115,5 +115,7 @@ def test_training_on_a_band_draws_the_bound_and_resumes(urllc, flags):
     ],
 )
 def test_what_does_not_combine_is_refused_in_one_line(urllc, line, cause):
-    (error,) = urllc(line).err.splitlines()
+    answer = urllc(line)
+    (error,) = answer.err.splitlines()
     assert cause in error
+    assert (answer.code, answer.out) == (1, "")

@@ -3,12 +3,14 @@ import json
 import os
 import subprocess
 import sys
+import threading
 
 import numpy as np
 import pytest
 from support import problems_of
 
 import baselines
+from urllc_cli.output import console
 
 PLUGINS = """
 import numpy as np
@@ -90,3 +92,23 @@ def test_algorithm_1_runs_on_the_backlog_above_the_bound(urllc):
     line = "evaluate --env traffic --episodes 2 --episode-length 12 --methods sca,bound --json"
     algorithm, bound = urllc(line).rows
     assert bound["miss_rate"] <= algorithm["miss_rate"] < 0.5
+
+
+@pytest.mark.parametrize("flags", ["--var channels", "--axes sample,user,antenna", "--conjugate"])
+def test_a_drawn_file_keeps_its_record_when_its_own_form_is_stated(urllc, flags):
+    urllc("draw --scenario mixed --pilot-snr-db 25 --instances 12 --out h.npz")
+    line = "evaluate --channels h.npz --split all --instances 12 --methods greedy --json"
+    plain, stated = urllc(line), urllc(f"{line} {flags}")
+    assert stated.rows[0]["mean_served"] == plain.rows[0]["mean_served"]
+    assert "path gains" not in stated.err
+    assert "lose their recorded packets" in urllc(f"{line} --axes user,sample,antenna").err
+
+
+def test_a_log_hears_of_progress(capsys, monkeypatch):
+    heard = threading.Event()
+    monkeypatch.setattr(console, "_FIRST_PAUSE", 0.01)
+    monkeypatch.setattr(console, "say", lambda line: (print(line), heard.set()))
+    with console.progress_bars() as progress:
+        progress.add_task("playing", total=9, completed=4)
+        assert heard.wait(30)
+    assert capsys.readouterr().out.startswith("playing: 4 of 9 after")

@@ -1,4 +1,5 @@
 import csv
+import json
 import os
 import subprocess
 import sys
@@ -116,3 +117,23 @@ def test_reproduce_writes_the_panels_and_the_convergence(urllc):
     for stem in ("panels", "convergence"):
         assert Path(f"r/{stem}.pdf").read_bytes().startswith(b"%PDF")
         assert Path(f"r/{stem}.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_grid_takes_true_and_false(urllc):
+    line = "sweep --env traffic --methods edf --episodes 2 --episode-length 30 --error-prob 0.3"
+    assert urllc(f"{line} --workers 1 --grid draw_errors=False,True --out s").code == 0
+    plain, drawn = csv.DictReader(Path("s/sweep.csv").read_text().splitlines())
+    assert (plain["draw_errors"], plain["retries"], drawn["draw_errors"]) == ("False", "0", "True")
+    assert int(drawn["retries"]) > 0
+
+
+def test_a_traffic_sweep_begun_without_a_warm_up_goes_on_so(urllc):
+    line = "sweep --env traffic --methods edf --episodes 2 --workers 1 --grid deadline=2,3 --out s"
+    urllc(f"{line} --warm-up 0")
+    stored = json.loads(Path("s/sweep.json").read_text()) | {"format_version": 2}
+    del stored["settings"]["warm_up"]
+    Path("s/sweep.json").write_text(json.dumps(stored))
+    Path("s/cells/point1-method0.json").unlink()
+    assert "losses are too low" in urllc(line).err
+    rows = csv.DictReader(Path("s/sweep.csv").read_text().splitlines())
+    assert [row["warm_up"] for row in rows] == ["0", "0"]

@@ -170,3 +170,10 @@ def test_the_sca_check_waits_out_a_plateau():
     sca, exact = (check_batch(batch[rows], masks[rows], name) for name in ("sca", "duality"))
     assert exact.feasible.sum() > 100
     assert np.array_equal(sca.feasible, exact.feasible)
+
+
+def test_what_a_solver_prints_stays_off_standard_output(monkeypatch, capsys):
+    solve = cp.Problem.solve
+    monkeypatch.setattr(cp.Problem, "solve", lambda *a, **k: print("noise") or solve(*a, **k))
+    baselines.make("sca", solver="cvxpy")(Problem(np.eye(2), 1, 10))
+    assert [stream[:5] for stream in capsys.readouterr()] == ["", "noise"]

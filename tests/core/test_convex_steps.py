@@ -17,7 +17,6 @@ from urllc_env.feasibility.sca import beams as between
 from urllc_env.feasibility.sca import check as sca
 from urllc_env.feasibility.sca import convex, lagrangian, steps
 from urllc_env.physics.problem import ProblemBatch
-from urllc_env.physics.verifier import Judgement
 
 
 def expansion_point(seed, snr_db=0):
@@ -172,12 +171,8 @@ def test_designer_and_rule_can_each_be_replaced():
     def too_weak(problems, masks):
         return 0.9 * problems.channels.copy()
 
-    def lenient(problems, claimed, beams):
-        return Judgement(claimed.copy(), np.ones(claimed.shape), np.ones(len(claimed)))
-
     assert check_batch(batch, masks, "duality").feasible.all()
     assert not check_batch(batch, masks, too_weak).feasible.any()
-    assert check_batch(batch, masks, too_weak, lenient).feasible.all()
 
 
 def test_the_compiled_solver_does_not_load_cvxpy():

@@ -128,3 +128,15 @@ def test_a_pool_is_drawn_once(urllc, monkeypatch):
     assert not np.isin([problem.channels for problem in tested], pool).any()
     monkeypatch.setattr("agents.training.pool.draw_to_file", None)
     assert agents.resume("run", steps=128) == Path("run")
+
+
+@pytest.mark.parametrize("more", [{}, {"speed": 1}, {"speed": 1, "estimate_age": 1e-3}])
+def test_a_hall_over_time_takes_the_carrier(more):
+    def gain(**carrier):
+        sizes = {"num_users": 4, "num_antennas": 2, "episode_length": 2, "num_blocks": 1}
+        env = gym.make("URLLC-Traffic-v1", scenario="factory", **sizes, **more, **carrier)
+        env.reset(seed=0)
+        return env.unwrapped.traffic_state().problems.path_gains.mean()
+
+    assert 10 * np.log10(gain() / gain(carrier=28e9)) == pytest.approx(17, abs=2)
+    assert gain(carrier=3.5e9) > gain()

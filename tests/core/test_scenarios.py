@@ -6,8 +6,8 @@ import pytest
 from support import problems_of
 
 from urllc_env import Traffic, held_out_problems, make_scenario, min_sinr
-from urllc_env.instances.episodes import EpisodeSource
 from urllc_env.instances.streams import TEST_SET_VERSION, held_out_rng
+from urllc_env.simulation.episodes import EpisodeSource
 
 CHECKSUMS = {
     "paper": "351dc337377304fb",

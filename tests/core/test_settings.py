@@ -19,7 +19,7 @@ from urllc_env import (
     held_out_problems,
     make_scenario,
 )
-from urllc_env.instances.traffic import part_traffic
+from urllc_env.simulation.motion import part_traffic
 
 STORED = complex_normal(np.random.default_rng(0), 30, 8, 4)
 GREEDY = {"greedy": baselines.make("greedy")}
@@ -40,6 +40,7 @@ CHANGES = {
     "layout": "sionna", "dispersion": "iid", "coding_gap_db": 1, "csi_error_db": -20,
     "error_variance": 0.1, "pilot_snr_db": 10, "estimate_age": 1e-3, "num_blocks": 3,
     "block_correlation": 0.2, "hall": "XL", "pilot_period": 3, "draw_errors": True, "block_size": 2,
+    "fading": "jakes",
 }  # fmt: skip
 
 
@@ -102,7 +103,7 @@ def test_settings_that_act_draw_no_warning():
 def test_users_whose_packets_are_never_due_are_named():
     source = EpisodeSource(make_scenario(), Traffic(deadline=(2,) * 7 + (30,), episode_length=10))
     with pytest.warns(UserWarning, match="deadline beyond"):
-        evaluate_traffic(GREEDY, source, 2)
+        evaluate_traffic(GREEDY, source, 2, warm_up=0)
     with pytest.raises(ValueError, match="'bound' is taken"):
         evaluate_traffic({"bound": GREEDY["greedy"]}, source, 2, bound=baselines.miss_bound)
 
@@ -186,6 +187,6 @@ class CountingOverTime(Counting):
 def test_a_scheduler_hears_of_each_episode():
     source = EpisodeSource(make_scenario(), Traffic(arrival_rate=1, deadline=2, episode_length=3))
     methods = {"slot": Counting(), "time": CountingOverTime(), "edf": baselines.make_traffic("edf")}
-    _, alone, together = evaluate_traffic(methods, source, 52, strict=methods)
-    assert methods["slot"].calls == methods["time"].calls == [3] * 52
+    _, alone, together = evaluate_traffic(methods, source, 52, strict=methods, warm_up=4)
+    assert methods["slot"].calls == methods["time"].calls == [4 + 3] * 52
     assert (alone.miss_rate, alone.ci95) == (together.miss_rate, together.ci95)

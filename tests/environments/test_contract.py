@@ -12,6 +12,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv
 from support import assert_serves, complex_normal
 
 from agents import make_vec_env
+from urllc_env import make_scenario
 
 pytestmark = pytest.mark.parametrize(
     "env_id",
@@ -172,3 +173,27 @@ def test_renders_text_and_video(env_id, tmp_path):
 def test_bad_options_are_named(env_id, options, cause):
     with pytest.raises(ValueError, match=cause):
         gym.make(env_id, **options)
+
+
+@pytest.mark.parametrize("more", [{}, {"csi_error_db": -20, "real_info": True}])
+def test_reset_and_step_tell_the_same_things(env_id, more):
+    env = gym.make(env_id, **short(env_id), **more)
+    infos = [env.reset(seed=0)[1], next(play(env, 1))[4]]
+    first, second = ({k: (np.shape(v), np.asarray(v).dtype) for k, v in i.items()} for i in infos)
+    assert first == second
+    assert not infos[0]["served"].any()
+
+
+@pytest.mark.parametrize("origin", ["cell", "file", "values"])
+def test_an_environment_comes_back_from_its_json_spec(env_id, origin, tmp_path):
+    np.save(file := tmp_path / "h.npy", complex_normal(np.random.default_rng(0), 30, 3, 4))
+    options = {
+        "cell": {"scenario": make_scenario("mixed", num_users=3, csi_error_db=[-9, -20, -30])},
+        "file": {
+            "scenario": make_scenario(channels=file, axes="sample,antenna,user", split="train")
+        },
+        "values": {"channels": file, "split": "all", "bits": np.array([9, 20, 30])},
+    }
+    env = gym.make(env_id, **options[origin])
+    again = gym.make(gym.envs.registration.EnvSpec.from_json(env.spec.to_json()))
+    assert data_equivalence(again.reset(seed=1), env.reset(seed=1), exact=True)

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -6,7 +8,14 @@ from scipy.special import j0
 from support import problems_of
 
 import baselines
-from urllc_env import EpisodeSource, Traffic, error_probability, evaluate_traffic, make_scenario
+from urllc_env import (
+    BandProblem,
+    EpisodeSource,
+    Traffic,
+    error_probability,
+    evaluate_traffic,
+    make_scenario,
+)
 from urllc_env.envs.registration import ENV_IDS
 
 CAUSES = {"pilot_snr_db": 25, "speed": 3 / 3.6, "carrier": 4e9, "estimate_age": 2e-3}
@@ -121,3 +130,73 @@ def test_a_looser_promise_with_retries_can_lose_fewer_packets():
         return evaluate_traffic({"": baselines.make_traffic("max-weight")}, source, 6)[0].miss_rate
 
     assert missed(0.03) < missed(1e-6) / 2
+
+
+@pytest.mark.parametrize("more", [{}, {"estimate_age": 2e-3, "pilot_snr_db": 20}])
+def test_at_a_speed_the_estimate_and_the_truth_follow_j0_at_the_real_age(more):
+    options = {"speed": 3, "pilot_period": 6, "draw_errors": True, "episode_length": 6, **more}
+    source, rng = (
+        gym.make("URLLC-Traffic-v1", **options).unwrapped.simulator.episodes,
+        np.random.default_rng(0),
+    )
+    episodes = [source.draw(rng) for _ in range(600)]
+    gains = np.array([episode.problem.path_gains for episode in episodes])
+    known, true = (
+        np.array([part(e) for e in episodes]) / np.sqrt(gains)[..., None]
+        for part in (lambda e: e.channels, lambda e: e.truth.channels)
+    )
+    ages = 1e-3 * np.array([0, 1, 2, 3, 4, 5, 0]) + more.get("estimate_age", 0)
+    turn, pilot = (
+        2 * np.pi * 3 * 3.5e9 / 299_792_458,
+        100 * gains / (1 + 100 * gains) if more else 1,
+    )
+    expected = np.broadcast_to(1 - pilot * j0(turn * ages)[:, None] ** 2, known.shape[:3])
+    np.testing.assert_allclose([e.error_variance for e in episodes] / gains, expected, atol=1e-12)
+    measured = (np.abs(true - known) ** 2).mean(axis=(0, 2, 3))
+    np.testing.assert_allclose(measured, expected.mean(axis=(0, 2)), rtol=0.03, atol=1e-12)
+    likeness = (true[:, :1].conj() * true).mean(axis=(0, 2, 3)).real
+    np.testing.assert_allclose(likeness, j0(turn * 1e-3 * np.arange(7)), atol=0.03)
+
+
+@pytest.mark.parametrize("name", ["optimal", "sca-tuned", "sus"])
+def test_a_trusting_method_sends_what_it_chose_and_the_true_channel_decides(name):
+    traffic, method = Traffic(episode_length=25, draw_errors=True), {"": baselines.make(name)}
+    known, fine, rough = (
+        evaluate_traffic(method, EpisodeSource(make_scenario(csi_error_db=db), traffic), 3)[0]
+        for db in (None, -60, -10)
+    )
+    assert fine.miss_rate == pytest.approx(known.miss_rate, abs=0.02)
+    assert (known.retries, fine.retries, fine.trusts_estimate) == (0, 0, True)
+    assert 0.05 * rough.transmissions < rough.retries < rough.transmissions
+    assert known.miss_rate < rough.miss_rate < 0.9
+
+
+def test_beams_beyond_the_budget_are_not_sent():
+    def loud(problem):
+        schedule = baselines.make("optimal")(problem.trusted())
+        return replace(schedule, beamformers=100 * schedule.beamformers)
+
+    source = EpisodeSource(
+        make_scenario(csi_error_db=-30), Traffic(episode_length=9, draw_errors=True)
+    )
+    assert evaluate_traffic({"": loud}, source, 1)[0].transmissions == 0
+
+
+@pytest.mark.parametrize("checker", ["sca", "duality"])
+def test_users_with_no_error_among_estimates_are_judged_exactly(checker):
+    env = gym.make("URLLC-Mask-v0", csi_error_db=-20, checker=checker)
+    for problem in problems_of("hotspot", 10):
+        best = baselines.make("optimal")(problem)
+        env.reset(options={"problem": replace(problem, power=1.00001 * best.power)})
+        assert env.step(best.mask)[1] == best.count
+
+
+@pytest.mark.parametrize("name", ["lookahead", "blockwise", "backoff", "greedy", "beam"])
+def test_an_all_zero_block_among_estimates_is_left_empty(name):
+    (band,) = problems_of("band", 1, num_users=6, num_blocks=3)
+    gains = band.channels * np.array([0, 1, 1])[:, None, None]
+    schedule = baselines.make(name, env="band")(
+        BandProblem.from_qos(gains, snr_db=20, csi_error_db=-25)
+    )
+    assert not schedule.blocks[0].count
+    assert sum((block.believed or block).count for block in schedule.blocks) >= 4

@@ -10,7 +10,7 @@ from agents import make_vec_env
 from urllc_env.envs.registration import ENV_IDS
 from urllc_env.feasibility import checkers
 from urllc_env.feasibility.sca import check as sca
-from urllc_env.instances.factory import make_scenario
+from urllc_env.instances.make_scenario import make_scenario
 
 MASK, SEQUENTIAL, TRAFFIC, BAND = ENV_IDS.values()
 every_env = pytest.mark.parametrize("env_id", ENV_IDS.values())
@@ -143,7 +143,7 @@ def test_real_info_holds_the_same_beams_and_nothing_complex(env_id, vectors):
         envs.reset(seed=0)
         lone_user = np.ones(4, int) if env_id == SEQUENTIAL else np.eye(*envs.action_space.shape)
         info = envs.step(lone_user)[4]
-        infos.append(info if "beamformers" in info else info["final_info"])
+        infos.append(info.get("final_info", info))
     plain, real = infos
     assert plain["beamformers"].imag.any()
     np.testing.assert_equal(real["beamformers"] @ [1, 1j], plain["beamformers"])

@@ -11,7 +11,7 @@ from support import assert_serves, complex_normal, seeds
 import baselines
 from urllc_env import Traffic, make_scenario
 from urllc_env.evaluation.episodes import evaluate_traffic
-from urllc_env.instances.episodes import EpisodeSource
+from urllc_env.simulation.episodes import EpisodeSource
 
 ARRIVALS = ["bernoulli", "periodic", "bursty"]
 

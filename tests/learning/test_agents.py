@@ -1,9 +1,11 @@
 import json
+import pickle
 import shutil
 
 import gymnasium as gym
 import numpy as np
 import pytest
+import torch
 from hypothesis import given, settings
 from sb3_contrib import MaskablePPO
 from stable_baselines3 import PPO
@@ -12,7 +14,15 @@ from support import TINY_RUN, assert_serves, problems_of, random_problem, seeds
 import agents
 import baselines
 from agents.loading import SHIPPED
-from urllc_env import EpisodeSource, Problem, Traffic, evaluate, evaluate_traffic, make_scenario
+from urllc_env import (
+    EpisodeSource,
+    Problem,
+    Traffic,
+    check,
+    evaluate,
+    evaluate_traffic,
+    make_scenario,
+)
 
 
 @pytest.fixture(scope="module")
@@ -45,6 +55,31 @@ def test_agents_serve_whom_they_claim_at_any_size(shipped, seed):
     for agent in shipped.values():
         schedule = agent(problem)
         assert_serves(problem, schedule.mask, schedule.beamformers)
+    chosen = shipped["agent"](problem).mask
+    for user in np.flatnonzero(~chosen):
+        assert not check(problem, chosen | (np.arange(problem.num_users) == user)).feasible
+
+
+def decide(agent, env):
+    made = gym.make(f"URLLC-{env.title()}-v0", **{"arrival_rate": 1} if env == "traffic" else {})
+    made.reset(seed=0)
+    if env == "traffic":
+        return agent.select(made.unwrapped.traffic_state()).tolist()
+    return agent(made.unwrapped.problem).mask.tolist()
+
+
+@pytest.mark.parametrize("env", ["mask", "traffic", "band"])
+def test_agents_decide_alike_when_pickled_and_in_double_precision(env):
+    agent = agents.load(env=env)
+    usual = decide(agent, env)
+    assert np.any(usual)
+    assert decide(pickle.loads(pickle.dumps(agent)), env) == usual
+    torch.set_default_dtype(torch.float64)
+    try:
+        assert decide(agents.load(env=env), env) == decide(agent, env) == usual
+        assert torch.get_default_dtype() == torch.float64
+    finally:
+        torch.set_default_dtype(torch.float32)
 
 
 def test_batched_decisions_equal_single_ones(shipped):

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from support import complex_normal, random_problem, seeds
 
 from agents.network import UserNetwork
-from agents.scorers import EquivariantScorer
+from agents.network_scorers import EquivariantScorer
 from urllc_env import Problem
 from urllc_env.envs.encoding import encode_problems
 from urllc_env.envs.registration import ENV_IDS

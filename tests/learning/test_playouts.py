@@ -2,7 +2,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from agents.training.algorithms.playouts import Outlook, as_bits, playout_misses
+from agents.training.algorithms.playouts import SlotWindow, as_bits, playout_misses
 from baselines.over_time import heaviest_sets
 
 
@@ -13,7 +13,7 @@ def test_a_playout_misses_what_max_weight_misses_in_the_environment(seed):
     env.reset(seed=seed)
     for _ in range(3):
         env.step(np.zeros(8))
-    first, (channels, arrivals) = env.traffic_state(), env.simulator.foresee(10)
+    first, (channels, arrivals) = env.traffic_state(), env.simulator.cell.foresee(10)
     # A weight of its own for each user leaves no ties for the two decoders to break differently.
     link_weights = np.random.default_rng(seed).uniform(1, 2, (1, 10, 8))
     missed = env.step(np.zeros(8))[4]["missed"].sum()
@@ -26,11 +26,11 @@ def test_a_playout_misses_what_max_weight_misses_in_the_environment(seed):
 
     now = first.problems
     slots = np.concatenate([now.channels[:, None], channels], axis=1)
-    outlook = Outlook(slots, now.sinr_targets, now.power, 3, np.zeros((1, 256), np.int64))
+    window = SlotWindow(slots, now.sinr_targets, now.power, 3, np.zeros((1, 256), np.int64))
     joining = as_bits(arrivals[..., None] & (first.deadlines[:, None] - 1 == np.arange(4)))
     serve_nobody_twice = np.zeros((1, 2), np.int64)  # the second time, from memory
     played = playout_misses(
-        outlook, np.arange(1), serve_nobody_twice, as_bits(first.queue), link_weights, 1.5,
+        window, np.arange(1), serve_nobody_twice, as_bits(first.queue), link_weights, 1.5,
         joining[None], np.ones((1, 8)), 0.2,
     )  # fmt: skip
     assert played[0] == pytest.approx(missed + 0.2 * left)

@@ -12,7 +12,7 @@ from support import assert_serves, complex_normal, problems_of, seeds
 import agents
 import baselines
 from baselines.band import optimal, programs
-from urllc_env import BandProblem, check, error_probability, evaluate
+from urllc_env import BandProblem, check, error_probability, evaluate, make_scenario
 
 NAMES = ["optimal", "band-search", "lookahead", "blockwise", "greedy", "sca", "agent"]
 
@@ -55,6 +55,7 @@ def test_nobody_is_served_twice_and_no_method_passes_the_bound(seed):
     schedules = [method(name)(band) for name in NAMES]
     for schedule in schedules:
         assert schedule.masks.sum() == schedule.count <= schedules[0].upper_bound
+        assert 2 * schedule.count >= schedules[0].count >= (band.snr >= band.sinr_targets).any()
         for index, block in enumerate(schedule.blocks):
             assert_serves(band.block(index), block.mask, block.beamformers)
             assert np.array_equal(block.mask, schedule.block_of == index)
@@ -164,3 +165,21 @@ def test_a_full_carrier_is_scheduled_and_a_larger_one_refused():
     assert method("lookahead")(band).count > 800
     with pytest.raises(ValueError, match="exceed the limit"):
         problems_of("band", 1, num_users=4000, num_blocks=273)
+
+
+@pytest.mark.parametrize("name", ["optimal", "band-search", "lookahead", "blockwise", "beam"])
+def test_a_plain_problem_is_a_band_of_one_block(name):
+    (problem,) = problems_of("hotspot", 1)
+    band = BandProblem(problem.channels[None], problem.sinr_targets, problem.power)
+    assert method(name)(problem).count == method(name)(band).count == 3
+
+
+@pytest.mark.parametrize("blocks", [None, 1, 3])
+def test_no_method_of_a_batch_depends_on_its_rank(blocks):
+    batch = make_scenario(num_blocks=blocks, csi_error_db=-9).draw(np.random.default_rng(0), 2)
+    problem, last = batch.problem(1), (blocks or 1) - 1
+    assert batch.by_block.shape == (2, blocks or 1, 8, 4)
+    assert batch.zero_beams().shape == batch.channels.swapaxes(-1, -2).shape
+    np.testing.assert_equal(problem.block(last).channels, batch.each_block().channels[-1])
+    np.testing.assert_equal(problem.subset([5]).block(last).snr, problem.block(last).snr[[5]])
+    assert problem.trusted().error_variance is None is not problem.copy().error_variance

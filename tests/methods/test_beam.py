@@ -5,9 +5,9 @@ from hypothesis import strategies as st
 from support import assert_serves, problems_of, random_problem, seeds
 
 import baselines
-from baselines import beam
 from baselines.heuristics import problem_geometry
 from urllc_env import Problem, check
+from urllc_env.decoding import beam_search
 
 
 def plain_levels(problem, width):
@@ -26,10 +26,10 @@ def plain_levels(problem, width):
 @given(seeds, st.sampled_from([1, 2, 5, 16]))
 def test_each_size_keeps_the_distinct_sets_of_least_power(seed, width):
     problem = random_problem(seed, most_users=10)
-    geometry, level = problem_geometry(problem), beam.root()
+    geometry, level = problem_geometry(problem), beam_search.root()
     expected = list(plain_levels(problem, width))
     for powers in [*expected, []]:
-        level = beam.next_level(geometry, level, np.zeros(problem.num_users), width)
+        level = beam_search.next_level(geometry, level, np.zeros(problem.num_users), width)
         np.testing.assert_allclose(np.sort(np.exp(level.ranks)) * problem.power, powers, rtol=1e-5)
     schedule = baselines.make("beam", width=width)(problem)
     assert schedule.count == len(expected)

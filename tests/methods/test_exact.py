@@ -9,10 +9,10 @@ from hypothesis import given, settings
 from support import assert_serves, problems_of, random_problem, seeds
 
 import baselines
-from baselines import branch_and_bound
-from baselines.decoder import heaviest_set
 from baselines.heuristics import problem_geometry
 from urllc_env import check, evaluate
+from urllc_env.decoding import branch_and_bound
+from urllc_env.decoding.known import heaviest_set
 from urllc_env.feasibility.checkers import serve_in_order
 
 

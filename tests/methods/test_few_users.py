@@ -3,10 +3,10 @@ import pytest
 from hypothesis import given, settings
 from support import problems_of, random_problem, seeds
 
-from baselines.decoder import heaviest_rows, heaviest_set
-from baselines.few_users import clear_winners
 from baselines.heuristics import problem_geometry
 from urllc_env import Problem, check
+from urllc_env.decoding.few_users import clear_winners
+from urllc_env.decoding.known import heaviest_rows, heaviest_set
 
 
 def winner(problem, weights):

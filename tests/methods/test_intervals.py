@@ -81,7 +81,7 @@ def test_no_loss_seen_is_a_limit():
     (result,) = evaluate_traffic({"edf": baselines.make_traffic("edf")}, source, 5)
     assert (result.miss_rate, result.low95, result.worst_user_low95) == (0, 0, 0)
     assert result.ci95 == result.high95 > 3 / result.packets
-    assert result.worst_user_high95 == pytest.approx(1 - 0.025 ** (1 / 5))
+    assert result.high95 < result.worst_user_high95 < 1 - 0.025 ** (1 / 5)
 
 
 def result_on(channels, count, **options):

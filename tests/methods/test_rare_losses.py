@@ -1,4 +1,3 @@
-import csv
 from dataclasses import replace
 from pathlib import Path
 
@@ -8,6 +7,7 @@ import pytest
 
 import baselines
 from urllc_env import EpisodeSource, Traffic, evaluate_traffic, make_scenario
+from urllc_env.evaluation.statistics import estimate
 
 METHODS = {"edf": baselines.make_traffic("edf")}
 SHORT = EpisodeSource(make_scenario(), Traffic(episode_length=12))
@@ -38,23 +38,28 @@ def test_packets_that_nobody_could_send_are_counted_apart():
     gains[3:7, 0], gains[:, 1] = 0.1, 0.1
     scenario = make_scenario(channels=gains, split="all")
     (result,) = evaluate_traffic(METHODS, EpisodeSource(scenario, Traffic("bernoulli", 1, 3)), 1)
-    assert (result.packets, result.unservable_rate) == (20, (2 + 10) / 20)
+    assert (result.packets, result.unservable_rate) == (24, (2 + 12) / 24)
     assert result.miss_rate >= result.unservable_rate
 
 
-def test_the_load_is_read_off_between_the_points_that_bracket_each_loss(urllc):
-    line = "capacity --methods edf --snr-db 20 --losses 3e-2,3e-3 --episode-length 30"
-    assert urllc(f"{line} --first-load 0.6 --load-step 0.05 --workers 1 --out c").code == 0
-    loads, points = (
-        list(csv.DictReader(Path(f"c/{n}.csv").read_text().splitlines()))
-        for n in ("loads", "points")
+@pytest.mark.parametrize("draw_errors", [False, True])
+def test_unservable_packets_count_the_margin_for_the_error(draw_errors):
+    scenario = make_scenario(num_users=1, csi_error_db=-8)
+    source = EpisodeSource(
+        scenario, Traffic("bernoulli", 1, 1, episode_length=30, draw_errors=draw_errors)
     )
-    curve = np.array(
-        [[float(point[key]) for key in ("miss_rate", "arrival_rate")] for point in points]
-    )[::-1]
-    for row in loads:
-        expected = np.interp(np.log(float(row["loss"])), np.log(curve[:, 0]), curve[:, 1])
-        assert float(row["low95"]) < float(row["load"]) == pytest.approx(expected)
+    (result,) = evaluate_traffic({"": baselines.make_traffic("round-robin")}, source, 10)
+    assert result.miss_rate == result.unservable_rate > 0.3
+
+
+def test_the_upper_limit_rises_with_every_packet_lost():
+    sizes = np.full(4000, 560.0)
+    highs = [
+        estimate(1.0 * (np.arange(4000) < lost), sizes, 0, 1, 1 / 560).high for lost in range(300)
+    ]
+    assert np.all(np.diff(highs) > 0)
+    assert 3.7 < highs[0] * sizes.sum() < 100
+    assert highs[-1] * sizes.sum() == pytest.approx(299 + 1.96 * 299**0.5, rel=0.01)
 
 
 @pytest.mark.parametrize("arrivals", ["bernoulli", "bursty", "periodic"])

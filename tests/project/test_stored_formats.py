@@ -29,7 +29,7 @@ def test_stored_agents_decide_as_they_did(name, size, expected):
 
 def test_a_stored_traffic_agent_decides_as_it_did():
     methods = {"stored": agents.load_traffic(STORED / "traffic-agent")}
-    (result,) = evaluate_traffic(methods, EpisodeSource(make_scenario(), Traffic()), 2)
+    (result,) = evaluate_traffic(methods, EpisodeSource(make_scenario(), Traffic()), 2, warm_up=0)
     assert (result.packets, round(result.miss_rate * result.packets)) == (1159, 135)
 
 

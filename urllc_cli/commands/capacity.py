@@ -1,20 +1,23 @@
 """`urllc capacity`."""
 
 from dataclasses import dataclass, field, replace
-from itertools import pairwise
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from urllc_cli.commands.comparison import Comparison
-from urllc_cli.experiment import Experiment, Row, Spread
+from urllc_cli.experiments.base import Experiment, Spread
+from urllc_cli.idle import warn_of_idle
 from urllc_cli.methods.plugins import plugins_of
 from urllc_cli.methods.settings import MethodOptions
 from urllc_cli.options import World
 from urllc_cli.output import tables
-from urllc_cli.output.console import print_table, say
+from urllc_cli.output.console import print_table, progress_bars, say
+from urllc_cli.output.tables import Row
 from urllc_cli.values import given, parse_values
 from urllc_env.arrays import as_floats, as_positive
+from urllc_env.evaluation.capacity import load_at
 from urllc_env.storage import require_writable, write_text
 
 _FILES = ("loads.csv", "points.csv", "capacity.png")
@@ -41,6 +44,10 @@ class Capacity:
     """Or until so many episodes."""
     seed: int = 0
     """Picks the test episodes."""
+    split: str | None = None
+    """The part of --channels to use: train, validation, test or all. (default: test)"""
+    warm_up: int | None = None
+    """Slots before each episode. By default, as many as the deadline and each load need."""
     out: Path = Path("results/capacity")
     """The folder for loads.csv, points.csv and capacity.png."""
     workers: int | None = None
@@ -64,21 +71,33 @@ class Capacity:
             require_writable(path)
         base = Comparison(
             env="traffic", methods=self.methods, instances=min(250, self.max_episodes),
-            seed=self.seed, method_options=self.method_options, world=self.world,
+            seed=self.seed, split=self.split, method_options=self.method_options, world=self.world,
         ).experiment()  # fmt: skip
         spread = Spread(
             workers=self.workers, dask=self.dask, precision=self.precision,
-            max_episodes=self.max_episodes,
+            max_episodes=self.max_episodes, warm_up=self.warm_up,
         )  # fmt: skip
         with plugins_of(base.methods):
             for method in base.methods:
                 base.build(method)  # a bad name is refused before any work
+            warn_of_idle(base.idle(), given(self))
+            if coverage := base.coverage():
+                say(coverage)
             curves = [
                 self._curve(replace(base, methods=(method,), spread=spread), losses[-1])
                 for method in base.methods
             ]
         points = [row for curve in curves for row in curve]
-        loads = [_load_at(curve, loss) for curve in curves for loss in losses]
+        loads = [
+            {
+                "method": curve[0]["method"],
+                "loss": loss,
+                **load_at(curve, loss),
+                "format_version": tables.RESULTS_VERSION,
+            }
+            for curve in curves
+            for loss in losses
+        ]
         write_text(paths[0], tables.as_csv(loads))
         write_text(paths[1], tables.as_csv(points))
         figure, (axes,) = plots.new_figure()
@@ -87,53 +106,53 @@ class Capacity:
             axes.axhline(100 * loss, color="black", linewidth=0.7, linestyle="--")
         figure.legend(loc="outside right upper", frameon=False)
         plots.save_figure(figure, paths[2])
-        cells = [
-            [curve[0]["method"], *(_cell(_load_at(curve, x)) for x in losses)] for curve in curves
-        ]
+        cells = [[curve[0]["method"], *(_cell(curve, x) for x in losses)] for curve in curves]
         header = ["method", *(f"loss {loss:g}" for loss in losses)]
         print_table("Packets per slot and user, with 95 % intervals", header, cells)
+        for remark in base.remarks(points):
+            say(remark)
         say(f"saved in {self.out}")
 
     def _curve(self, experiment: Experiment, least: float) -> list[Row]:
         rows: list[Row] = []
         for load in np.arange(self.first_load, 1e-9, -self.load_step).round(9).tolist():
             point = replace(experiment, options=experiment.options | {"arrival_rate": load})
-            (row,) = tables.with_record(point.run(), point.describe())
-            rows.append({"arrival_rate": load, **point.env.sweep_columns(row)})
-            say(f"{row['method']} at {load:g}: {row['miss_rate']:.2e} of {row['packets']} packets")
-            if (row["high95"] or 0) < least:
-                break
-            if row["unservable_rate"] > max(least, 0.9 * row["miss_rate"]):
-                say("nearly all of those could not be sent even alone; raise --snr-db to go lower")
+            with progress_bars(transient=True) as progress:
+                task = progress.add_task(f"episodes at {load:g}", total=None)
+                (row,) = point.run(partial(progress.advance, task))
+            del row["differences"]
+            rows += tables.with_record([{"arrival_rate": load, **row}], point.describe())
+            say(
+                f"{row['method']} at {load:g}: {row['miss_rate']:.2e} of {row['packets']} packets, "
+                f"after a warm-up of {row['warm_up']} slots"
+            )
+            for line in tables.bad_calls([row]):
+                say(line)
+            if _is_last(row, least):
                 break
         return rows
 
 
-def _load_at(curve: list[Row], loss: float) -> Row:
-    """The upper limit of the loss gives the lower limit of the load. None outside the curve."""
-    keys = {"load": "miss_rate", "low95": "high95", "high95": "low95"}
-    found = {name: _crossing(curve, key, loss) for name, key in keys.items()}
-    return {
-        "method": curve[0]["method"],
-        "loss": loss,
-        **found,
-        "format_version": tables.RESULTS_VERSION,
+def _is_last(row: Row, least: float) -> bool:
+    """Whether lower loads can add nothing. If that is not because `least` is reached, says why."""
+    rate, limit = row["miss_rate"], row["miss_rate"] if row["high95"] is None else row["high95"]
+    if limit <= least:
+        return True
+    reasons = {
+        "none lost, in too few packets to show the lowest loss; raise --max-episodes": not rate,
+        "nearly all of those could not be sent even alone; raise --snr-db to go lower": rate
+        >= row["unservable_rate"]
+        > max(least, 0.9 * rate),
+        "no packet was delivered": rate == 1 and row["failures"],
     }
+    for reason in filter(reasons.get, reasons):
+        say(reason)
+    return any(reasons.values())
 
 
-def _crossing(curve: list[Row], key: str, loss: float) -> float | None:
-    """Linear in the logarithm of the loss. A point with no loss gives no slope, so it stands."""
-    for above, below in pairwise(curve):
-        if above[key] is not None and above[key] > loss >= below[key]:
-            share = np.log(loss / below[key]) / np.log(above[key] / below[key]) if below[key] else 0
-            return float(
-                below["arrival_rate"] + share * (above["arrival_rate"] - below["arrival_rate"])
-            )
-    return None
-
-
-def _cell(row: Row) -> str:
-    load, low, high = (
-        "?" if row[k] is None else f"{row[k]:.3f}" for k in ("load", "low95", "high95")
-    )
-    return "outside these loads" if row["load"] is None else f"{load} [{low}, {high}]"
+def _cell(curve: list[Row], loss: float) -> str:
+    load, low, high = ("?" if x is None else f"{x:.3f}" for x in load_at(curve, loss).values())
+    if load != "?":
+        return f"{load} [{low}, {high}]"
+    is_above = (curve[0]["high95"] or curve[0]["miss_rate"] or 1) <= loss
+    return "above --first-load" if is_above else "outside these loads"

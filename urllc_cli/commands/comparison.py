@@ -6,31 +6,26 @@ from typing import Annotated, Any
 
 import tyro
 
-from urllc_cli.environments.table import (
-    DEFAULT_ENVIRONMENT,
-    ENVIRONMENTS,
-    find_environment,
-    require_own,
-)
-from urllc_cli.experiment import Experiment, Spread
+from urllc_cli.experiments.base import Experiment, Spread
+from urllc_cli.experiments.table import EXPERIMENTS, require_own
 from urllc_cli.flags import spelled
 from urllc_cli.methods.names import parse_methods
 from urllc_cli.methods.settings import MethodOptions, require_taken
-from urllc_cli.options import World
+from urllc_cli.options import Reading, World
 from urllc_cli.values import given
-from urllc_env import make_scenario
 from urllc_env.files import load_qos
-from urllc_env.files.drawn import read_drawn
-from urllc_env.instances.knowledge import ERROR_FIELDS
+from urllc_env.instances.make_scenario import scenario_values
+from urllc_env.instances.settings import ERROR_FIELDS, names_in
+from urllc_env.names import require_known
 
-_ENV_HELP = " ".join(f"{name}: {env.summary}." for name, env in ENVIRONMENTS.items())
-_DEFAULT_METHODS = {env.default_methods: name for name, env in reversed(ENVIRONMENTS.items())}
+_ENV_HELP = " ".join(f"{name}: {env.summary}." for name, env in EXPERIMENTS.items())
+_DEFAULT_METHODS = {env.default_methods: name for name, env in reversed(EXPERIMENTS.items())}
 _METHODS_HELP = (
     "Names, agent:PATH, agent-raw:PATH or module:object, each with an optional LABEL= in front. "
     "With --env traffic, bound adds the fewest misses with the future known. With --env band, "
     "blockwise: in front runs a one-block method. (default: "
     + "; ".join(
-        ("" if name == DEFAULT_ENVIRONMENT else f"{name}: ") + methods.replace(",", ", ")
+        ("" if name == "mask" else f"{name}: ") + methods.replace(",", ", ")
         for methods, name in reversed(_DEFAULT_METHODS.items())
     )
     + ")"
@@ -39,7 +34,7 @@ _METHODS_HELP = (
 
 @dataclass(frozen=True, kw_only=True)
 class Comparison:
-    env: Annotated[str, tyro.conf.arg(help=_ENV_HELP)] = DEFAULT_ENVIRONMENT
+    env: Annotated[str, tyro.conf.arg(help=_ENV_HELP)] = "mask"
     methods: Annotated[str | None, tyro.conf.arg(help=_METHODS_HELP)] = None
     instances: Annotated[int, tyro.conf.arg(aliases=["--episodes"])] = 200
     """How many problems, or episodes of traffic. The two names are one flag."""
@@ -53,6 +48,9 @@ class Comparison:
     """With --env traffic: go on until each interval is within this share of its miss rate."""
     max_episodes: int | None = None
     """With --precision: stop here in any case. (default: 100000)"""
+    warm_up: int | None = None
+    """With --env traffic: slots played before each episode, in which no packet counts. By default,
+    as many as the deadline and the load need."""
     method_options: MethodOptions = field(default_factory=MethodOptions)
     world: World = field(default_factory=World)
 
@@ -62,39 +60,34 @@ class Comparison:
 
     def experiment(self, stored_methods: Sequence[str] = ()) -> Experiment:
         """`stored_methods` are the labels in a sweep that this goes on with."""
-        env, options = find_environment(self.env), given(self.world)
+        require_known("env", self.env, EXPERIMENTS)
+        env, options = EXPERIMENTS[self.env], given(self.world)
         require_own(env, options)
-        if self.world.cell.channels is None:
+        if "channels" not in options:
             other_split = ["split"] if self.split not in (None, "test") else []
-            for name in (*other_split, *given(self.world.reading)):
+            for name in (*other_split, *(n for n in names_in(Reading) if n in options)):
                 raise ValueError(f"{spelled(name)} only applies with --channels")
         stored = ",".join(stored_methods)
         default = stored if stored in env.earlier_default_methods else env.default_methods
-        if self.methods is None and self._has_error(options):
+        if self.methods is None and _has_error(options):
             default = env.methods_for_estimates
         methods = parse_methods(default if self.methods is None else self.methods)
         if self.max_episodes is not None and self.precision is None:
             raise ValueError("--max-episodes only applies with --precision")
-        if self.precision is not None and not env.spreads:
-            raise ValueError(f"--precision does not apply to --env {env.name}")
+        for name in ("precision", "warm_up"):
+            if getattr(self, name) is not None and not env.spreads:
+                raise ValueError(f"{spelled(name)} does not apply to --env {self.env}")
         most = Spread.max_episodes if self.max_episodes is None else self.max_episodes
         require_taken(env.settings, methods, self.method_options)
-        return Experiment(
-            env=env, options=options, methods=methods, method_options=self.method_options,
+        return env(
+            options=options, methods=methods, method_options=self.method_options,
             instances=self.instances, seed=self.seed or 0,
             split="test" if self.split is None else self.split,
-            time_limit=env.time_limit if self.time_limit is None else self.time_limit,
-            spread=Spread(precision=self.precision, max_episodes=most),
+            time_limit=env.default_time_limit if self.time_limit is None else self.time_limit,
+            spread=Spread(precision=self.precision, max_episodes=most, warm_up=self.warm_up),
         )  # fmt: skip
 
-    @staticmethod
-    def _has_error(options: dict[str, Any]) -> bool:
-        """Of a channel file, only the record of `urllc draw` has a say in this."""
-        drawn = read_drawn(options.get("channels"))
-        if ERROR_FIELDS & {*options, *(drawn.scenario if drawn else ())}:
-            return True
-        if "qos" in options and ERROR_FIELDS & load_qos(options["qos"]).keys():
-            return True
-        return (
-            "pilot_period" in options or make_scenario(options.get("scenario", "hotspot")).has_error
-        )
+
+def _has_error(options: dict[str, Any]) -> bool:
+    stated = scenario_values(options) | (load_qos(options["qos"]) if "qos" in options else {})
+    return "pilot_period" in options or any(stated.get(name) is not None for name in ERROR_FIELDS)

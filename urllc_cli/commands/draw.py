@@ -3,8 +3,7 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from urllc_cli.environments.band import BandOptions
-from urllc_cli.options import Cell, Link
+from urllc_cli.options import OfScenario
 from urllc_cli.output.console import progress_bars, say
 from urllc_cli.values import given
 from urllc_env import make_scenario
@@ -29,16 +28,14 @@ class Draw:
     """Picks the set."""
     stream: str = "test"
     """The scenario's test, validation or train problems. Draw from train to train on the file."""
-    link: Link = field(default_factory=Link)
-    cell: Cell = field(default_factory=Cell)
-    band: BandOptions = field(default_factory=BandOptions)
+    world: OfScenario = field(default_factory=OfScenario)
 
     def run(self) -> None:
         require_known("--out format", self.out.suffix.lower(), (".npz",))
-        if self.cell.channels is not None:
+        if "channels" in (options := given(self.world)):
             raise ValueError("draw takes a scenario; --channels are already drawn")
-        require_writable(self.out, inputs=[self.link.qos])
-        scenario = make_scenario(**given(self.link, self.cell, self.band))
+        require_writable(self.out, inputs=[options.get("qos")])
+        scenario = make_scenario(**options)
         with progress_bars() as progress:
             draw_to_file(
                 self.out, scenario, self.instances, seed=self.seed, stream=self.stream,

@@ -6,12 +6,14 @@ from pathlib import Path
 import tyro
 
 from urllc_cli.commands.comparison import Comparison
-from urllc_cli.experiment import Experiment, Row
+from urllc_cli.experiments.base import Experiment
 from urllc_cli.idle import warn_of_idle
 from urllc_cli.methods.plugins import plugins_of
 from urllc_cli.notices import warn
 from urllc_cli.output import tables
 from urllc_cli.output.console import print_json, print_table, progress_bars, say
+from urllc_cli.output.tables import Row
+from urllc_cli.values import given
 from urllc_env.names import require_known
 from urllc_env.storage import require_writable
 
@@ -35,10 +37,10 @@ class Evaluate(Comparison):
     def run(self) -> None:
         for path in self.out:
             tables.require_table_path(path)
-            require_writable(path, inputs=[self.world.cell.channels, self.world.link.qos])
+            require_writable(path, inputs=map(given(self.world).get, ("channels", "qos")))
         paths = [path.absolute() for path in self.out]  # a plug-in may change the working folder
         experiment = self.experiment()
-        if not experiment.env.spreads and (self.workers, self.dask) != (None, None):
+        if not experiment.spreads and (self.workers, self.dask) != (None, None):
             raise ValueError(
                 f"--workers and --dask do not apply to --env {self.env}; sweep has them"
             )
@@ -49,7 +51,7 @@ class Evaluate(Comparison):
                 experiment = _with_controls(experiment)
             against = self._yardstick(experiment)
             rows = self._measure(experiment)
-        cells = experiment.env.table(rows, against)
+        cells = tables.as_cells(rows, against)
         options = experiment.options_of(*experiment.methods)
         notes = [f"{name.replace('_', ' ')} {value}" for name, value in options.items()]
         cells = cells._replace(title="; ".join([cells.title, *notes]))
@@ -58,7 +60,7 @@ class Evaluate(Comparison):
                 print_json(row)
         else:
             print_table(*cells)
-        for line in (*_misconduct(rows), *experiment.env.remarks(rows)):
+        for line in (*tables.bad_calls(rows), *experiment.remarks(rows)):
             say(line)
         for path in paths:
             tables.write_table(path, rows, cells)
@@ -66,10 +68,10 @@ class Evaluate(Comparison):
     def _measure(self, experiment: Experiment) -> list[Row]:
         described = experiment.describe()
         warn_of_idle(experiment.idle(), self.given_flags)
-        if coverage := experiment.env.coverage(experiment):
+        if coverage := experiment.coverage():
             say(coverage)
         with progress_bars() as progress:
-            total = None if self.precision else experiment.env.size(experiment)
+            total = None if self.precision else experiment.size()
             task = progress.add_task("evaluating", total=total)
             rows = experiment.run(lambda done: progress.advance(task, done))
         return tables.with_record(rows, described)
@@ -77,7 +79,7 @@ class Evaluate(Comparison):
     def _yardstick(self, experiment: Experiment) -> str | None:
         labels = [method.label for method in experiment.methods]
         if self.against is None:
-            usual = [label for label in experiment.env.yardsticks if label in labels]
+            usual = [label for label in experiment.yardsticks if label in labels]
             return [*usual, labels[0]][0] if len(labels) > 1 else None
         require_known("--against method", self.against, labels)
         if len(labels) == 1:
@@ -89,20 +91,9 @@ class Evaluate(Comparison):
 
 def _with_controls(experiment: Experiment) -> Experiment:
     methods = list(experiment.methods)
-    for control in experiment.env.controls(experiment):
+    for control in experiment.controls():
         if not any(
             m.label == control.label or replace(m, label=control.label) == control for m in methods
         ):
             methods.append(control)
     return replace(experiment, methods=tuple(methods))
-
-
-def _misconduct(rows: list[Row]) -> list[str]:
-    lines = []
-    for row in rows:
-        name = row["method"]
-        if row["failures"]:
-            lines.append(f"{name} failed {row['failures']} times, first with {row['first_error']}")
-        if row["overclaims"]:
-            lines.append(f"{name} claimed users it does not serve {row['overclaims']} times")
-    return lines

@@ -4,12 +4,11 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from urllc_cli.commands.comparison import Comparison
-from urllc_cli.experiment import Experiment, Row
+from urllc_cli.experiments.base import Experiment
 from urllc_cli.methods.names import Method
 from urllc_cli.methods.settings import MethodOptions
 from urllc_cli.notices import warn
-from urllc_cli.options import Link, World
-from urllc_cli.output.tables import RESULTS_VERSION, as_csv
+from urllc_cli.output.tables import RESULTS_VERSION, Row, as_csv
 from urllc_cli.sweeps.folder import SweepFolder
 from urllc_cli.sweeps.grid import Grid
 from urllc_cli.sweeps.plan import plan_sweep
@@ -53,8 +52,8 @@ class Reproduce:
 
         base = Comparison(
             methods=_METHODS, seed=self.seed, method_options=MethodOptions(solver=self.solver),
-            world=World(Link(self.scenario)),
         ).experiment()  # fmt: skip
+        base = replace(base, options={"scenario": self.scenario})
         name = base.scenario.name
         out = self.out or Path("results", f"reproduce-{Path(name).name}{'-quick' * self.quick}")
         first = SweepFolder(out / next(iter(_PANELS)))
@@ -66,7 +65,7 @@ class Reproduce:
         for axes, (field, values) in zip(all_axes, _PANELS.items(), strict=True):
             plan = plan_sweep(base, {field: values})
             rows = run_sweep(plan, SweepFolder(out / field), self.workers, self.dask)
-            base.env.plot(axes, rows, [field])
+            plots.draw_sweep(axes, rows, [field])
             fixed = {key: rows[0]["scenario_fields"].get(key) for key in _PANELS}
             table += [{"panel": field, **fixed, **row} for row in rows]
         handles, labels = all_axes[0].get_legend_handles_labels()

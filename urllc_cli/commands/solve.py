@@ -1,24 +1,29 @@
 """`urllc solve`."""
 
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from urllc_cli.commands.channel_file import OnChannelFile
-from urllc_cli.environments.table import solving_for
+from urllc_cli.experiments.band import Band
+from urllc_cli.experiments.one_slot import OneSlot
 from urllc_cli.idle import warn_of_idle
 from urllc_cli.methods.names import Method
 from urllc_cli.methods.plugins import plugins_of
 from urllc_cli.methods.settings import MethodOptions, in_force, require_taken, untaken
 from urllc_cli.notices import warn
+from urllc_cli.output import schedules
 from urllc_cli.output.console import print_json
 from urllc_cli.output.schedules import require_schedule_path
 from urllc_cli.values import given
-from urllc_env import Scenario
-from urllc_env.evaluation.judge import Conduct
+from urllc_env import BandSchedule, Scenario
+from urllc_env.evaluation.judge import Judge
 from urllc_env.names import require_known
+from urllc_env.pictures.scene import BandScene, Scene
 from urllc_env.storage import require_writable
+
+_SECONDS_PER_BLOCK = 60.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,8 +47,8 @@ class Solve(OnChannelFile):
     def run(self) -> None:
         self._check_outputs()
         scenario, problems = self.read()
-        _, solving = solving_for(scenario)
-        default = solving.for_estimates if scenario.has_error else "optimal"
+        for_estimates = "lookahead" if scenario.num_blocks else "robust"
+        default = for_estimates if scenario.has_error else "optimal"
         method = Method.parse(default if self.method is None else self.method)
         with plugins_of([method]):
             self._solve(method, scenario, problems)
@@ -51,31 +56,35 @@ class Solve(OnChannelFile):
     def _solve(self, method: Method, scenario: Scenario, problems: Iterable[Any]) -> None:
         # A plug-in may change the working folder.
         out, plot = (path and path.absolute() for path in (self.out, self.plot))
-        (env, solving), options = solving_for(scenario), asdict(self.method_options)
-        time_limit = solving.time_limit if self.time_limit is None else self.time_limit
-        scheduler = env.build(method, {"seed": self.seed, "time_limit": time_limit, **options})
+        env, options = Band if scenario.num_blocks else OneSlot, asdict(self.method_options)
+        usual = None if scenario.num_blocks else _SECONDS_PER_BLOCK
+        time_limit = usual if self.time_limit is None else self.time_limit
+        scheduler = env.make(method, {"seed": self.seed, "time_limit": time_limit, **options})
         require_taken(env.settings, [method], self.method_options)
         warn_of_idle(untaken(env.settings, [method]), given(self))
         record = {"method_options": in_force(env.settings, [method], options)}
-        conduct, kept = Conduct(), []
-        judge = solving.judge(scheduler, method, conduct)
+        judge, kept = Judge(scheduler, tolerant=not method.is_ours), []
         for sample, problem in enumerate(problems):
             answer = judge(problem)
-            if conduct.first_error:
-                raise ValueError(f"{method.label}, sample {sample}: {conduct.first_error}")
+            if method.is_ours:
+                answer = replace(answer, upper_bound=judge.upper_bound)
+            if judge.calls.first_error:
+                raise ValueError(f"{method.label}, sample {sample}: {judge.calls.first_error}")
             if self.json:
                 head = {"sample": sample, "method": method.label}
-                print_json(head | solving.as_json(answer) | record)
+                print_json(head | schedules.as_json(answer) | record)
             else:
-                print(f"sample {sample}: {solving.as_line(problem, answer)}", flush=True)
+                print(f"sample {sample}: {schedules.as_line(problem, answer)}", flush=True)
             if out:
                 kept.append(answer)
             if plot and sample == 0:
-                solving.draw(problem, answer, plot)
-        if conduct.overclaims:
-            warn(f"{conduct.overclaims} answers named users whom they do not serve")
+                _draw(problem, answer, plot)
+        if judge.calls.overclaims:
+            warn(f"{judge.calls.overclaims} answers named users whom they do not serve")
         if out:
-            solving.write(out, kept, method.label, {"scenario": scenario.describe(), **record})
+            schedules.write_schedules(
+                out, kept, method.label, {"scenario": scenario.describe(), **record}
+            )
 
     def _check_outputs(self) -> None:
         if self.out:
@@ -83,4 +92,17 @@ class Solve(OnChannelFile):
         if self.plot:
             require_known("--plot format", self.plot.suffix.lower(), (".png", ".pdf", ".svg"))
         for path in filter(None, (self.out, self.plot)):
-            require_writable(path, inputs=[self.file, self.link.qos])
+            require_writable(path, inputs=[self.file, given(self.world).get("qos")])
+
+
+def _draw(problem: Any, schedule: Any, path: Path) -> None:
+    from urllc_cli.output.plots import save_figure
+    from urllc_env.pictures.figure import as_figure
+
+    if isinstance(schedule, BandSchedule):
+        return save_figure(
+            as_figure(BandScene(problem, schedule.block_of, problem.num_blocks)), path
+        )
+    errors = None if problem.error_variance is None else schedule.error_probability
+    scene = Scene(problem, schedule.sinr, schedule.power, error_probability=errors)
+    return save_figure(as_figure(scene), path)

@@ -6,8 +6,8 @@ from pathlib import Path
 import tyro
 
 from urllc_cli.commands.comparison import Comparison
-from urllc_cli.notices import warn
-from urllc_cli.output.tables import as_csv
+from urllc_cli.notices import tell, warn
+from urllc_cli.output.tables import as_csv, bad_calls
 from urllc_cli.sweeps.folder import SweepFolder
 from urllc_cli.sweeps.grid import parse_grid, warn_of_idle_settings
 from urllc_cli.sweeps.plan import plan_sweep
@@ -37,16 +37,18 @@ class Sweep(Comparison):
 
         folder = SweepFolder(self.out)
         base = folder.continued(self.experiment(folder.method_labels))
-        grid = parse_grid(self.grid or base.env.default_grid, base.env)
+        grid = parse_grid(self.grid or base.default_grid, type(base))
         plan = plan_sweep(base, grid)
         warn_of_idle_settings(grid, plan.points, self.given_flags)
         rows = run_sweep(plan, folder, self.workers, self.dask)
         write_text(folder.path / "sweep.csv", as_csv(rows))
         figure, (axes,) = plots.new_figure()
-        base.env.plot(axes, rows, list(grid))
+        plots.draw_sweep(axes, rows, list(grid))
         figure.legend(loc="outside right upper", frameon=False)
         plots.save_figure(figure, folder.path / "sweep.png")
         for row in rows:
             if row["failures"] or row["overclaims"]:
                 warn(f"{row['method']} failed or overclaimed; see those columns of the CSV")
+        for line in (*bad_calls(rows), *plan.points[0].experiment.remarks(rows) * base.spreads):
+            tell(line)
         print(self.out / "sweep.csv", self.out / "sweep.png", sep="\n")

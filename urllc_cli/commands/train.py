@@ -84,7 +84,7 @@ class Train:
         steps, device = asked.pop("steps", None), asked.pop("device", None)
         refused = sorted(typed & {"out", "seeds"})
         for folder in seeds or [RunFolder(run)]:
-            own = TrainConfig(**folder.read()["config"])
+            own = folder.config()
             refused += [name for name, value in asked.items() if getattr(own, name) != value]
         if refused:
             raise ValueError(

@@ -2,7 +2,9 @@
 
 import json
 import sys
-from collections.abc import Sequence
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 from rich import box
@@ -10,6 +12,8 @@ from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 from rich.table import Table
 from rich.text import Text
+
+_FIRST_PAUSE, _LONGEST_PAUSE = 10.0, 60.0  # seconds between lines in a log
 
 
 def printable(text: str) -> str:
@@ -25,12 +29,30 @@ def print_json(row: dict[str, Any]) -> None:
     print(json.dumps(row, allow_nan=False), flush=True)
 
 
-def progress_bars() -> Progress:
-    console = Console(stderr=True)
-    return Progress(
+@contextmanager
+def progress_bars(*, transient: bool = False) -> Iterator[Progress]:
+    """Bars on a terminal. A log gets a plain line now and then instead."""
+    console, ended = Console(stderr=True), threading.Event()
+    progress = Progress(
         *Progress.get_default_columns(), MofNCompleteColumn(), console=console,
-        disable=not console.is_terminal, redirect_stdout=False,
+        disable=not console.is_terminal, redirect_stdout=False, transient=transient,
     )  # fmt: skip
+    if not console.is_terminal:
+        threading.Thread(target=_log_progress, args=(progress, ended), daemon=True).start()
+    try:
+        with progress:
+            yield progress
+    finally:
+        ended.set()
+
+
+def _log_progress(progress: Progress, ended: threading.Event) -> None:
+    pause = _FIRST_PAUSE
+    while not ended.wait(pause):
+        for task in progress.tasks[-1:]:
+            total = "" if task.total is None else f" of {task.total:.0f}"
+            say(f"{task.description}: {task.completed:.0f}{total} after {task.elapsed or 0:.0f} s")
+        pause = min(1.5 * pause, _LONGEST_PAUSE)
 
 
 def print_table(title: str, header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:

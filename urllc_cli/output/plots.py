@@ -12,8 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from urllc_cli.experiment import Row
-from urllc_cli.output.tables import estimate_in
+from urllc_cli.output.tables import Row, estimate_in
 from urllc_env.arrays import Floats
 from urllc_env.storage import atomic_file
 

@@ -9,54 +9,46 @@ import numpy as np
 
 from urllc_cli.output.tables import as_csv
 from urllc_env.names import counted, require_known
-from urllc_env.physics.band import BandProblem, BandSchedule
-from urllc_env.physics.problem import Problem
+from urllc_env.physics.band import BandSchedule
+from urllc_env.physics.problem import SlotProblem
 from urllc_env.physics.schedule import Schedule
 from urllc_env.storage import atomic_file, software_versions
 
 _VERSION = 1
 
 
-def as_json(schedule: Schedule) -> dict[str, Any]:
+def as_json(schedule: Schedule | BandSchedule) -> dict[str, Any]:
+    shared = {
+        "selected": np.flatnonzero(schedule.mask).tolist(), "count": schedule.count,
+        "proven": schedule.proven, "upper_bound": schedule.upper_bound,
+    }  # fmt: skip
+    if isinstance(schedule, BandSchedule):
+        blocks = [as_json(block) for block in schedule.blocks]
+        return shared | {"block_of": schedule.block_of.tolist(), "blocks": blocks}
     beams, errors = schedule.beamformers, schedule.error_probability
-    return {
-        "selected": np.flatnonzero(schedule.mask).tolist(),
-        "count": schedule.count,
+    return shared | {
         "power": schedule.power,
         "sinr": schedule.sinr.tolist(),
         "beamformers": {"real": beams.real.tolist(), "imag": beams.imag.tolist()},
-        "proven": schedule.proven,
-        "upper_bound": schedule.upper_bound,
         "error_probability": None if errors is None else errors.tolist(),
         "trusts_estimate": schedule.believed is not None,
         **({} if schedule.believed is None else {"believed": as_json(schedule.believed)}),
     }
 
 
-def band_as_json(schedule: BandSchedule) -> dict[str, Any]:
-    return {
-        "selected": np.flatnonzero(schedule.mask).tolist(),
-        "count": schedule.count,
-        "proven": schedule.proven,
-        "upper_bound": schedule.upper_bound,
-        "block_of": schedule.block_of.tolist(),
-        "blocks": [as_json(block) for block in schedule.blocks],
-    }
-
-
-def as_line(problem: Problem, schedule: Schedule) -> str:
+def as_line(problem: SlotProblem, schedule: Schedule | BandSchedule) -> str:
+    if isinstance(schedule, BandSchedule):
+        sets = " ".join(str(np.flatnonzero(mask).tolist()) for mask in schedule.masks)
+        return f"{schedule.count} served, by block {sets}" + _remarks(
+            problem, schedule, schedule.blocks
+        )
     users = np.flatnonzero(schedule.mask).tolist()
     line = f"{schedule.count} served {users}, {schedule.power / problem.power:.1%} of the power"
     return line + _remarks(problem, schedule, [schedule])
 
 
-def band_as_line(band: BandProblem, schedule: BandSchedule) -> str:
-    sets = " ".join(str(np.flatnonzero(mask).tolist()) for mask in schedule.masks)
-    return f"{schedule.count} served, by block {sets}" + _remarks(band, schedule, schedule.blocks)
-
-
 def _remarks(
-    problem: Problem | BandProblem, whole: Schedule | BandSchedule, blocks: Sequence[Schedule]
+    problem: SlotProblem, whole: Schedule | BandSchedule, blocks: Sequence[Schedule]
 ) -> str:
     if problem.error_variance is None:
         is_open = whole.upper_bound is not None and not whole.proven
@@ -82,22 +74,20 @@ def require_schedule_path(path: Path) -> None:
 
 
 def write_schedules(
-    path: Path, schedules: Sequence[Schedule], method: str, described: dict[str, Any]
+    path: Path, schedules: Sequence[Any], method: str, described: dict[str, Any]
 ) -> None:
-    """`mask`, `sinr`, `error_probability` (N, K); `beamformers` (N, Nt, K); the rest (N,)."""
-    _write(path, _arrays(schedules), method, described)
+    """`mask`, `sinr`, `error_probability` (N, K); `beamformers` (N, Nt, K); the rest (N,).
 
-
-def write_band_schedules(
-    path: Path, schedules: Sequence[BandSchedule], method: str, described: dict[str, Any]
-) -> None:
-    """As for one block, with an axis of blocks after N, except in `count` and `proven`."""
+    Bands have an axis of blocks after N, except in `count` and `proven`.
+    """
+    if isinstance(schedules[0], Schedule):
+        return _write(path, _arrays(schedules), method, described)
     each = [_arrays(schedule.blocks) for schedule in schedules]
     content = {name: np.array([arrays[name] for arrays in each]) for name in each[0]}
     for name in ("count", "proven", "block_of"):
         content[name] = np.array([getattr(schedule, name) for schedule in schedules])
     bounds = [np.nan if s.upper_bound is None else s.upper_bound for s in schedules]
-    _write(path, content | {"upper_bound": np.array(bounds, np.float64)}, method, described)
+    return _write(path, content | {"upper_bound": np.array(bounds, np.float64)}, method, described)
 
 
 def _arrays(schedules: Sequence[Schedule]) -> dict[str, Any]:

@@ -12,14 +12,14 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from urllc_cli.experiment import Row
 from urllc_cli.output.console import printable
 from urllc_env.evaluation.statistics import Estimate
-from urllc_env.instances.knowledge import ERROR_FIELDS
+from urllc_env.instances.settings import ERROR_FIELDS
 from urllc_env.names import counted, require_known
 from urllc_env.storage import software_versions, write_text
 
 RESULTS_VERSION = 1
+Row = dict[str, Any]
 _LATEX = {char: "\\" + char for char in "&%$#_{}"} | {
     "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}",
     "<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "±": r"$\pm$",
@@ -58,6 +58,8 @@ def as_cells(rows: Sequence[Row], against: str | None) -> Cells:
     scenario = first["scenario"]
     nouns = ("episode", "packet") if traffic else ("instance",)
     size = ", ".join(counted(first[f"{noun}s"], noun) for noun in nouns)
+    if warm_ups := sorted({row["warm_up"] for row in rows if row.get("warm_up") is not None}):
+        size += f" after a warm-up of {' or '.join(map(str, warm_ups))} slots"
     count, clusters = first["episodes" if traffic else "instances"], first.get("clusters")
     intervals = "with 95 % intervals" + (
         f" over {clusters} clusters" if clusters not in (None, count) else ""
@@ -141,6 +143,7 @@ def _slot_cells(row: Row) -> dict[str, str]:
 
 
 def _traffic_cells(row: Row) -> dict[str, str]:
+    sends = ("transmissions", "retries") * ("draw_errors" in row.get("traffic", ()))
     delays = [str(row[f"delay_p{share}"] or "-") for share in (50, 95, 99)]
     return {
         "method": _name(row),
@@ -148,6 +151,7 @@ def _traffic_cells(row: Row) -> dict[str, str]:
         "worst user %": _interval(estimate_in(row, "worst_user_miss_rate"), 100, 1),
         "Jain": "-" if row["jain"] is None else f"{row['jain']:.4f}",
         "delay 50/95/99": "/".join(delays),
+        **{key: str("-" if row[key] is None else row[key]) for key in sends},
     }
 
 
@@ -155,6 +159,7 @@ def _name(row: Row) -> str:
     flags = {"not proven": "unproven", "failed": "failures", "overclaimed": "overclaims"}
     notes = [f"{word} on {row[key]}" for word, key in flags.items() if row.get(key)]
     notes += ["takes the estimate as true"] * bool(row.get("trusts_estimate"))
+    notes += ["backlog still growing"] * bool(row.get("backlog_growing"))
     return printable(row["method"] + (f" ({', '.join(notes)})" if notes else ""))
 
 
@@ -219,3 +224,15 @@ def _as_latex(cells: Cells, record: str) -> str:
         r"\begin{tabular}{l" + "r" * (len(cells.header) - 1) + "}", r"\hline", line(cells.header),
         r"\hline", *map(line, cells.rows), r"\hline", r"\end{tabular}", "",
     ])  # fmt: skip
+
+
+def bad_calls(rows: Sequence[Row]) -> list[str]:
+    """A line for each method that raised, or claimed users in vain."""
+    lines = []
+    for row in rows:
+        name = row["method"]
+        if row["failures"]:
+            lines.append(f"{name} failed {row['failures']} times, first with {row['first_error']}")
+        if row["overclaims"]:
+            lines.append(f"{name} claimed users it does not serve {row['overclaims']} times")
+    return lines

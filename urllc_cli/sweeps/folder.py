@@ -1,6 +1,7 @@
 """A sweep's folder: `sweep.json` with its settings, and a file in `cells` for each result.
 
 Version 1 has neither `method_options` nor a cell's `sources`, and split files by rule 1.
+Versions 1 and 2 counted traffic from empty queues, and go on with a `warm_up` of 0.
 """
 
 from dataclasses import replace
@@ -8,14 +9,15 @@ from pathlib import Path
 from typing import Any
 
 import urllc_env
-from urllc_cli.experiment import Experiment, Row
+from urllc_cli.experiments.base import Experiment
 from urllc_cli.methods.settings import SETTINGS
 from urllc_cli.notices import warn
+from urllc_cli.output.tables import Row
 from urllc_cli.sweeps.plan import Cell, Finished, Plan
 from urllc_cli.sweeps.sources import edited_since
 from urllc_env.storage import read_document, write_document
 
-_SWEEP, _CELL, _VERSION = "urllc-sweep", "urllc-sweep-cell", 2
+_SWEEP, _CELL, _VERSION = "urllc-sweep", "urllc-sweep-cell", 3
 _SOLVER_OF_VERSION_1 = "cvxpy"
 _IN_WORDS = {
     "points": "scenario, channels or seed",
@@ -25,6 +27,7 @@ _IN_WORDS = {
     "instances": "--instances",
     "grid": "--grid",
     "precision": "--precision or --max-episodes",
+    "warm_up": "--warm-up",
 }
 
 
@@ -39,6 +42,10 @@ class SweepFolder:
         return self._stored is not None and self._stored["format_version"] == 1
 
     @property
+    def _began_cold(self) -> bool:
+        return self._stored is not None and self._stored["format_version"] < 3
+
+    @property
     def settings(self) -> dict[str, Any]:
         """Empty until a sweep has begun here."""
         return self._stored["settings"] if self._stored else {}
@@ -49,6 +56,12 @@ class SweepFolder:
 
     def continued(self, experiment: Experiment) -> Experiment:
         """`experiment` with the defaults under which this sweep began."""
+        if self._began_cold and experiment.spreads and experiment.spread.warm_up is None:
+            warn(
+                f"{self.name} was begun without a warm-up, and goes on so. Its losses are too low; "
+                "for the right ones, choose another --out"
+            )
+            experiment = replace(experiment, spread=replace(experiment.spread, warm_up=0))
         if not self.is_version_1:
             return experiment
         solver = experiment.method_options.solver or _SOLVER_OF_VERSION_1
@@ -118,6 +131,8 @@ class SweepFolder:
         stored = read_document(self._index, _SWEEP, _VERSION)
         if not isinstance(settings := stored.get("settings"), dict) or "release" not in stored:
             raise ValueError(f"{self._index} is damaged: it lacks its settings or release")
+        if stored["format_version"] < 3 and any("traffic" in p for p in settings.get("points", ())):
+            settings["warm_up"] = 0
         if stored["format_version"] == 1:
             solved = any(name in SETTINGS["solver"].methods for _, name in settings["methods"])
             settings["method_options"] = {"solver": _SOLVER_OF_VERSION_1} if solved else {}

@@ -7,13 +7,12 @@ from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from urllc_cli.environments.base import Environment
-from urllc_cli.environments.table import require_own
-from urllc_cli.experiment import Experiment
+from urllc_cli.experiments.base import Experiment
+from urllc_cli.experiments.table import require_own
 from urllc_cli.idle import warn_of_idle
 from urllc_cli.notices import warn
 from urllc_cli.values import parse_values
-from urllc_env.instances.factory import FIELDS
+from urllc_env.instances.make_scenario import FIELDS
 from urllc_env.names import require_known
 
 Grid = dict[str, list[Any]]
@@ -28,7 +27,7 @@ class Point(NamedTuple):
     """What decides its problems."""
 
 
-def parse_grid(words: Sequence[str], env: Environment) -> Grid:
+def parse_grid(words: Sequence[str], env: type[Experiment]) -> Grid:
     grid: Grid = {}
     for word in words:
         field, equals, text = word.partition("=")

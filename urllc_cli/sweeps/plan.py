@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from urllc_cli.experiment import Experiment, Row
+from urllc_cli.experiments.base import Experiment
 from urllc_cli.methods.names import Method
 from urllc_cli.methods.own_modules import Digests
 from urllc_cli.methods.plugins import plugin_home, plugins_of
 from urllc_cli.notices import tell
-from urllc_cli.output.tables import with_record
+from urllc_cli.output.tables import Row, with_record
 from urllc_cli.sweeps.grid import Grid, Point, points_of
 from urllc_cli.sweeps.sources import Sources, as_sources, files_read
 
@@ -53,7 +53,8 @@ class Cell:
                     raise changed_midway(method.label)
                 (row,) = experiment.run()
             sources = {} if method.is_ours else as_sources(read | imported, plugin_home(method))
-        (row,) = with_record([experiment.env.sweep_columns(row)], self.described)
+        del row["differences"]  # a cell holds one method
+        (row,) = with_record([row], self.described)
         row["scenario_fields"] = row.pop("scenario")
         row = {"scenario": row["scenario_fields"]["name"], **self.values, **row}
         return Finished(self.name, row, self.version.sources | sources)
@@ -83,7 +84,7 @@ def plan_sweep(base: Experiment, grid: Grid) -> Plan:
         for number, version in enumerate(versions)
     ]  # fmt: skip
     for point in points:
-        if coverage := base.env.coverage(point.experiment):
+        if coverage := point.experiment.coverage():
             tell(coverage)
     settings = {
         "grid": grid,
@@ -93,6 +94,7 @@ def plan_sweep(base: Experiment, grid: Grid) -> Plan:
         "time_limit": None if base.time_limit == float("inf") else base.time_limit,
         "points": [point.described for point in points],
         "precision": base.spread.precision and [base.spread.precision, base.spread.max_episodes],
+        "warm_up": base.spread.warm_up,
     }
     return Plan(points, cells, settings)
 

@@ -2,9 +2,9 @@
 
 from collections import defaultdict
 
-from urllc_cli.experiment import Row
 from urllc_cli.notices import run_jobs, warn
 from urllc_cli.output.console import progress_bars, say
+from urllc_cli.output.tables import Row
 from urllc_cli.sweeps.folder import SweepFolder
 from urllc_cli.sweeps.plan import Cell, Plan, changed_midway
 from urllc_cli.sweeps.sources import Sources

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from urllc_env.arrays import Complexes, Floats, Observation
 from urllc_env.compiler import compiled
+from urllc_env.instances.sources import ProblemSource
 from urllc_env.physics.problem import ProblemBatch
 from urllc_env.physics.sinr import squared
 
@@ -24,27 +25,31 @@ def box(size: int, high: float = 1.0, low: float = 0.0) -> spaces.Box:
     return spaces.Box(low, high, (size,), np.float32)
 
 
-def problem_spaces(
-    num_users: int, num_antennas: int, has_error: bool = False
-) -> dict[str, spaces.Space[Any]]:
+def problem_spaces(source: ProblemSource, has_error: bool) -> dict[str, spaces.Space[Any]]:
     # Flat, because Stable-Baselines3 takes a three-axis Box for an image.
+    pairs = (source.num_blocks or 1) * source.num_users
     return {
-        "channels": box(num_users * num_antennas * 2, TOP_LEVEL, -TOP_LEVEL),
-        "sinr_targets": box(num_users, TOP_LEVEL),
-        **({"csi_error": box(num_users, TOP_LEVEL)} if has_error else {}),
+        "channels": box(pairs * source.num_antennas * 2, TOP_LEVEL, -TOP_LEVEL),
+        "sinr_targets": box(source.num_users, TOP_LEVEL),
+        **({"csi_error": box(pairs, TOP_LEVEL)} if has_error else {}),
     }
 
 
 def encode_problems(batch: ProblemBatch) -> Observation:
-    """Channels (B, K·Nt·2) in the order user, antenna, (real, imaginary), and targets (B, K)."""
-    count, num_users, num_antennas = batch.channels.shape
-    channels = np.empty((count, num_users * num_antennas * 2), np.float32)
+    """Channels (N, B·K·Nt·2) in the order block, user, antenna, (real, imaginary); and targets."""
+    (count, num_users), num_antennas = batch.sinr_targets.shape, batch.channels.shape[-1]
+    rows = batch.channels.reshape(count, -1, num_antennas)
+    channels = np.empty((count, rows.shape[1] * num_antennas * 2), np.float32)
     targets = np.empty((count, num_users), np.float32)
-    _encode(batch.channels, batch.sinr_targets, batch.power, channels, targets)
+    _encode(rows, batch.sinr_targets, batch.power, channels, targets)
     if batch.error_variance is None:
         return {"channels": channels, "sinr_targets": targets}
-    errors = np.minimum(np.log1p(batch.power * num_antennas * batch.error_variance) / 2, TOP_LEVEL)
+    errors = levels(batch.power * num_antennas * batch.error_variance.reshape(count, -1))
     return {"channels": channels, "sinr_targets": targets, "csi_error": errors.astype(np.float32)}
+
+
+def levels(ratios: Floats) -> Floats:
+    return np.minimum(np.log1p(ratios) / 2, TOP_LEVEL)
 
 
 @compiled
@@ -72,6 +77,7 @@ def _encode(
                 position = 2 * (user * num_antennas + antenna)
                 shown_channels[row, position] = channels[row, user, antenna].real * scale
                 shown_channels[row, position + 1] = channels[row, user, antenna].imag * scale
+        for user in range(targets.shape[1]):
             if targets[row, user] != last_target:  # targets mostly repeat, and logarithms are slow
                 last_target = targets[row, user]
                 last_level = level(last_target)

@@ -28,7 +28,7 @@ class InfeasibleRule:
     def serve(
         self, problems: ProblemBatch, masks: Bools, check: Check | str
     ) -> tuple[Verdicts, Bools]:
-        """What is served, and (B,) whether each mask was feasible as given."""
+        """What is served, and (N,) whether each mask was feasible as given."""
         verdicts = check_batch(problems, masks, check)
         if self.mode == "repair" and not verdicts.feasible.all():
             rows = np.flatnonzero(~verdicts.feasible)
@@ -45,7 +45,7 @@ class InfeasibleRule:
 
 def _repair(problems: ProblemBatch, masks: Bools, check: Check | str) -> Bools:
     """Keep the requested users in order of gain over target, where they fit."""
-    merit = (np.abs(problems.channels) ** 2).sum(axis=2) / problems.sinr_targets
+    merit = problems.snr / problems.sinr_targets
     kept = np.zeros_like(masks)
     for users in np.argsort(-merit, axis=1, kind="stable").T:
         rows = np.flatnonzero(masks[np.arange(len(masks)), users])

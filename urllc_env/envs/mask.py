@@ -3,39 +3,25 @@
 from typing import Any
 
 import numpy as np
-from gymnasium import spaces
 
 from urllc_env.arrays import Bools, Ints, Observation, as_mask
-from urllc_env.envs.encoding import encode_problems, problem_spaces
+from urllc_env.envs.encoding import encode_problems
 from urllc_env.envs.fronts.single import SingleEnv
 from urllc_env.envs.fronts.vector import BatchedEnv
-from urllc_env.envs.infeasible import InfeasibleRule
-from urllc_env.envs.rewards import Outcome, Reward, users_served
-from urllc_env.envs.simulator import ScenarioLike, Simulator, Transition
+from urllc_env.envs.rewards import Outcome
+from urllc_env.envs.simulator import MaskingSimulator, ScenarioLike, Transition
 from urllc_env.physics.problem import ProblemBatch
 from urllc_env.pictures.scene import Scene
 
 
-class MaskSimulator(Simulator):
-    def __init__(
-        self,
-        count: int,
-        scenario: ScenarioLike | None = None,
-        *,
-        infeasible: str | None = None,
-        penalty: float | None = None,
-        reward: Reward = users_served,
-        **options: Any,
-    ) -> None:
-        super().__init__(count, scenario, reward=reward, **options)
-        self._rule = InfeasibleRule(infeasible, penalty)
+class MaskSimulator(MaskingSimulator):
+    kind = "mask"
+
+    def __init__(self, count: int, scenario: ScenarioLike | None = None, **options: Any) -> None:
+        super().__init__(count, scenario, **options)
         self._served: Bools | None = None
         self._everywhere = np.ones(count, np.bool_)
-        num_users = self.source.num_users
-        self.action_space = spaces.MultiBinary(num_users)
-        self.observation_space = spaces.Dict(
-            problem_spaces(num_users, self.source.num_antennas, self.has_error)
-        )
+        self._show()
 
     def start(self, fresh: ProblemBatch, rows: Ints | None = None) -> None:
         super().start(fresh, rows)
@@ -55,9 +41,10 @@ class MaskSimulator(Simulator):
         outcome = Outcome(
             verdicts.served, feasible, verdicts.sinr, verdicts.power / problems.power, terminated
         )
-        rewards = self._rule.penalise(self._rewards(outcome), feasible)
         truncated = np.zeros(self.count, np.bool_)
-        return Transition(rewards, terminated, truncated, self._info(verdicts, feasible))
+        return Transition(
+            self._scored(outcome), terminated, truncated, self._info(verdicts, feasible)
+        )
 
     def scene(self, row: int) -> Scene:
         return self._scene_of(row, self.problems, self._served)

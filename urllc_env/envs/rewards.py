@@ -12,26 +12,26 @@ from urllc_env.compiler import compiled
 
 @dataclass(slots=True, eq=False)
 class Outcome:
-    """One step of B environments. B is 1 in a single environment."""
+    """One step of N environments. N is 1 in a single environment."""
 
     served: Bools
-    """(B, K) the users served, as verified. In the sequential environment, so far."""
+    """(N, K) the users served, as verified. In the sequential environment, so far."""
     feasible: Bools
-    """(B,) whether the action could be served as it stood."""
+    """(N,) whether the action could be served as it stood."""
     sinr: Floats
-    """(B, K) linear, zero for users not served."""
+    """(N, K) linear, zero for users not served."""
     power_share: Floats
-    """(B,) power used over the budget."""
+    """(N,) power used over the budget."""
     terminated: Bools
-    """(B,) whether the episode ends with this step."""
+    """(N,) whether the episode ends with this step."""
     missed: Ints | None = None
-    """Traffic only. (B, K) packets whose deadline passed in this slot."""
+    """Traffic only. (N, K) packets whose deadline passed in this slot."""
     miss_share: Floats | None = None
-    """Traffic only. (B, K) the share of each user's packets missed before this slot."""
+    """Traffic only. (N, K) the share of each user's packets missed before this slot."""
 
 
 Reward = Callable[[Outcome], ArrayLike]
-"""Returns (B,) rewards."""
+"""Returns (N,) rewards."""
 
 
 def users_served(outcome: Outcome) -> Ints:
@@ -70,7 +70,7 @@ class PacketsDelivered:
 
 
 def fairness_weights(miss_share: Floats, fairness: float) -> Floats:
-    """(B, K) weights 1 + fairness × share missed, scaled to mean 1 so that misses never pay."""
+    """(N, K) weights 1 + fairness × share missed, scaled to mean 1 so that misses never pay."""
     weights = 1 + fairness * miss_share
     if fairness:
         weights /= weights.mean(axis=1, keepdims=True)

@@ -6,7 +6,7 @@ import numpy as np
 from gymnasium import spaces
 
 from urllc_env.arrays import Bools, Floats, Ints, Observation
-from urllc_env.envs.encoding import box, encode_problems, problem_spaces
+from urllc_env.envs.encoding import box, encode_problems
 from urllc_env.envs.fronts.single import SingleEnv
 from urllc_env.envs.fronts.vector import BatchedEnv
 from urllc_env.envs.rewards import Outcome, Reward, user_added
@@ -22,7 +22,7 @@ _EXACT = Check("duality")
 def look_ahead(
     problems: ProblemBatch, selected: Bools, allowed: Bools, check: Check = _EXACT
 ) -> tuple[Floats, Bools]:
-    """(B, K) each: the least power share with each `allowed` user added, and who fits by `check`.
+    """(N, K) each: the least power share with each `allowed` user added, and who fits by `check`.
 
     The share is the set's own for users in it, and 1 for those who do not fit the known channels.
     """
@@ -46,6 +46,8 @@ def encode_progress(
 
 
 class SequentialSimulator(Simulator):
+    kind = "sequential"
+
     def __init__(
         self,
         count: int,
@@ -57,10 +59,7 @@ class SequentialSimulator(Simulator):
         super().__init__(count, scenario, reward=reward, **options)
         num_users = self.source.num_users
         self.action_space = spaces.Discrete(num_users)
-        self.observation_space = spaces.Dict(
-            problem_spaces(num_users, self.source.num_antennas, self.has_error)
-            | {name: box(num_users) for name in ("selected", "fits", "power_share")}
-        )
+        self._show(**{name: box(num_users) for name in ("selected", "fits", "power_share")})
         self._selected = np.zeros((count, num_users), np.bool_)
         self._fits = np.zeros((count, num_users), np.bool_)
         self._shares = np.ones((count, num_users))
@@ -146,5 +145,5 @@ class SequentialVectorEnv(BatchedEnv):
     simulator_class = SequentialSimulator
 
     def action_masks(self) -> Bools:
-        """(B, K) the users who still fit."""
+        """(N, K) the users who still fit."""
         return self.simulator.action_masks()

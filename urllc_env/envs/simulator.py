@@ -3,7 +3,7 @@
 import inspect
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cache
 from os import PathLike
 from typing import Any, ClassVar, NamedTuple
@@ -14,36 +14,38 @@ from gymnasium import spaces
 from numpy.typing import NDArray
 
 from urllc_env.arrays import Bools, Floats, Ints, Observation, require_count
-from urllc_env.envs.rewards import Outcome, Reward
-from urllc_env.envs.starts import Generators, Streams, alike, given_problems
+from urllc_env.envs.encoding import problem_spaces
+from urllc_env.envs.infeasible import InfeasibleRule
+from urllc_env.envs.rewards import Outcome, Reward, users_served
+from urllc_env.envs.starts import Generators, Streams, given_problems, require_one_budget
 from urllc_env.feasibility.checkers import Check, Verdicts, check_batch
-from urllc_env.instances.blocks import as_one_block
-from urllc_env.instances.factory import FIELDS, OPTIONS, default_scenario, make_scenario
+from urllc_env.instances.make_scenario import FIELDS, OPTIONS, default_scenario, make_scenario
 from urllc_env.instances.scenario import Scenario
-from urllc_env.instances.streams import ProblemSource, stored_channels
-from urllc_env.physics.band import problem_in
+from urllc_env.instances.sources import ProblemSource, as_source
 from urllc_env.physics.problem import ProblemBatch
 from urllc_env.pictures.scene import BandScene, Scene
 
-ScenarioLike = str | PathLike[str] | ProblemSource
+ScenarioLike = str | PathLike[str] | Mapping[str, Any] | ProblemSource
 
 
 class Transition(NamedTuple):
-    rewards: Floats  # (B,)
-    terminated: Bools  # (B,)
-    truncated: Bools  # (B,)
-    info: dict[str, NDArray[Any]]  # each (B, ...)
+    rewards: Floats  # (N,)
+    terminated: Bools  # (N,)
+    truncated: Bools  # (N,)
+    info: dict[str, NDArray[Any]]  # each (N, ...)
 
 
 class Simulator(ABC):
-    """B environments as arrays. Whatever it returns is the caller's to keep or change."""
+    """N environments as arrays. Whatever it returns is the caller's to keep or change."""
 
+    kind: ClassVar[str]
+    """The environment's name in `--env`."""
     observation_space: spaces.Space[Any]
     action_space: spaces.Space[Any]
     problems: ProblemBatch
     override_names: ClassVar[tuple[str, ...]] = (*FIELDS, *OPTIONS)
     default_scenario: ClassVar[str] = "hotspot"
-    _arranged = staticmethod(as_one_block)
+    has_blocks: ClassVar[bool] = False
 
     def __init__(
         self,
@@ -64,8 +66,8 @@ class Simulator(ABC):
         self.count, self.check, self.reward = count, Check(checker, solver), reward
         if scenario is None:
             scenario = default_scenario(self.default_scenario, overrides)
-        self.source: ProblemSource = self._arranged(_as_source(scenario, overrides))
-        self.has_error: bool = getattr(self.source, "has_error", False)
+        self.source = _as_source(scenario, overrides).with_blocks(self.has_blocks)
+        self.has_error = self.source.has_error
         self._real_info = real_info
         self._streams = Streams(self.source)
 
@@ -88,7 +90,7 @@ class Simulator(ABC):
 
     def problem(self, row: int) -> Any:
         self.require_started()
-        return problem_in(self.problems, row)
+        return self.problems.problem(row)
 
     def require_started(self) -> None:
         if not hasattr(self, "problems"):
@@ -108,8 +110,8 @@ class Simulator(ABC):
     def start(self, fresh: ProblemBatch, rows: Ints | None = None) -> None:
         """Start episodes in `rows`, or everywhere, on the problems `fresh`."""
         if rows is not None:
-            current, fresh = alike([self.problems, fresh])
-            fresh = current.with_rows(rows, fresh)
+            require_one_budget([self.problems.power, fresh.power])
+            fresh = self.problems.with_rows(rows, fresh)
         self.problems = fresh
 
     @abstractmethod
@@ -123,6 +125,21 @@ class Simulator(ABC):
 
     def action_masks(self) -> Bools:
         raise NotImplementedError
+
+    def first_info(self) -> dict[str, NDArray[Any]]:
+        """What `reset` tells: a step's keys, as recorders need, with nothing sent yet."""
+        count, users, antennas = self.count, self.source.num_users, self.source.num_antennas
+        nothing = Verdicts(
+            np.ones(count, np.bool_), np.zeros((count, users), np.bool_),
+            np.zeros((count, antennas, users), np.complex128), np.zeros((count, users)),
+            np.zeros(count), np.ones((count, users)) if self.has_error else None,
+        )  # fmt: skip
+        return self._info(nothing, nothing.feasible)
+
+    def _show(self, **more: spaces.Space[Any]) -> None:
+        """Observe the problem and `more`. The space names its environment, for policies to read."""
+        self.observation_space = spaces.Dict(problem_spaces(self.source, self.has_error) | more)
+        vars(self.observation_space)["environment"] = self.kind
 
     def _rewards(self, outcome: Outcome) -> Floats:
         rewards = np.array(self.reward(outcome), dtype=np.float64, ndmin=1)
@@ -154,10 +171,25 @@ class Simulator(ABC):
         return info
 
 
+class MaskingSimulator(Simulator):
+    """One whose action is a mask of users, which may be infeasible."""
+
+    def __init__(
+        self, count: int, scenario: ScenarioLike | None = None, *, infeasible: str | None = None,
+        penalty: float | None = None, reward: Reward = users_served, **options: Any,
+    ) -> None:  # fmt: skip
+        super().__init__(count, scenario, reward=reward, **options)
+        self._rule = InfeasibleRule(infeasible, penalty)
+        self.action_space = spaces.MultiBinary(self.source.num_users)
+
+    def _scored(self, outcome: Outcome) -> Floats:
+        return self._rule.penalise(self._rewards(outcome), outcome.feasible)
+
+
 def _as_source(scenario: ScenarioLike, overrides: dict[str, Any]) -> ProblemSource:
-    if isinstance(scenario, str | PathLike | Scenario):
+    if isinstance(scenario, str | PathLike | Mapping | Scenario):
         made = make_scenario(scenario, **overrides)
-        stored = stored_channels(made)
+        stored = made.stored
         if stored is None:
             for name in ("split", "split_rule"):
                 if overrides.get(name) not in (None, "all"):
@@ -169,8 +201,7 @@ def _as_source(scenario: ScenarioLike, overrides: dict[str, Any]) -> ProblemSour
                 stacklevel=2,
             )
         return made
-    if not isinstance(scenario, ProblemSource):
-        raise ValueError(f"scenario must be a name, a TOML file or a Scenario, got {scenario!r}")
+    source = as_source(scenario)
     if overrides:
         raise ValueError(f"{', '.join(overrides)} cannot be set on a {type(scenario).__name__}")
-    return scenario
+    return source

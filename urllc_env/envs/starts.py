@@ -1,19 +1,18 @@
 """Where the rows of a simulator get their problems: from random streams, or from the caller."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from urllc_env.arrays import Ints
-from urllc_env.instances.streams import ProblemSource, ProblemStream
+from urllc_env.instances.sources import ProblemSource
+from urllc_env.instances.streams import ProblemStream
 from urllc_env.names import require_known
-from urllc_env.physics.band import BandProblem
-from urllc_env.physics.problem import Problem, ProblemBatch, require_packets
+from urllc_env.physics.problem import BandProblem, Problem, ProblemBatch
 
 Generators = np.random.Generator | Sequence[np.random.Generator]
-"""One for all rows, or one for each of the B rows. Rows may share one."""
+"""One for all rows, or one for each of the N rows. Rows may share one."""
 
 
 class Streams:
@@ -50,7 +49,7 @@ def reset_options(options: object, known: Sequence[str]) -> Mapping[str, Any]:
 
 def given_problems(problems: Sequence[object], source: ProblemSource) -> ProblemBatch:
     """The values of `options["problem"]` as a batch, if they have the size of `source`."""
-    blocks, has_error = getattr(source, "num_blocks", None), getattr(source, "has_error", False)
+    blocks, has_error = source.num_blocks, source.has_error
     kind = Problem if blocks is None else BandProblem
     size, batches = (*[blocks] * bool(blocks), source.num_users, source.num_antennas), []
     for problem in problems:
@@ -58,22 +57,11 @@ def given_problems(problems: Sequence[object], source: ProblemSource) -> Problem
             raise ValueError(
                 f"options['problem'] must be a {kind.__name__} with channels of shape {size}"
             )
-        batch = ProblemBatch.of([problem])
-        if batch.error_variance is not None and not has_error:
+        if problem.error_variance is not None and not has_error:
             raise ValueError("a problem with estimation error needs an environment made with one")
-        if batch.error_variance is None and has_error:
-            require_packets(batch.packets)
-            batch.error_variance = np.zeros(batch.channels.shape[:-1])
-        batches.append(batch)
-    return ProblemBatch.join(alike(batches))
-
-
-def alike(batches: Sequence[ProblemBatch]) -> Sequence[ProblemBatch]:
-    """`batches` with only the arrays that all of them have, so that their rows can be mixed."""
+        batches.append(problem.batch().as_estimates() if has_error else problem.batch())
     require_one_budget([batch.power for batch in batches])
-    names = [set(batch.array_names()) for batch in batches]
-    lacking: dict[str, Any] = dict.fromkeys(set.union(*names) - set.intersection(*names))
-    return [replace(batch, **lacking) for batch in batches] if lacking else batches
+    return ProblemBatch.join(batches)
 
 
 def require_one_budget(budgets: Sequence[float]) -> None:

@@ -5,191 +5,102 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from gymnasium import spaces
+from numpy.typing import NDArray
 
-from urllc_env.arrays import Bools, Complexes, Floats, Ints, Observation, as_mask
-from urllc_env.compiler import compiled
+from urllc_env.arrays import Bools, Ints, Observation, as_mask
 from urllc_env.envs.fronts.single import SingleEnv
 from urllc_env.envs.fronts.vector import BatchedEnv
-from urllc_env.envs.infeasible import InfeasibleRule
-from urllc_env.envs.outlook import NEVER, encode_outlook, outlook_spaces
-from urllc_env.envs.queues import TrafficState, encode_traffic, oldest, pass_slot, traffic_space
+from urllc_env.envs.queue_encoding import (
+    encode_statistics,
+    encode_traffic,
+    queue_spaces,
+    statistics_spaces,
+)
 from urllc_env.envs.rewards import Outcome, PacketsDelivered, Reward
-from urllc_env.envs.simulator import ScenarioLike, Simulator, Transition
+from urllc_env.envs.simulator import MaskingSimulator, ScenarioLike, Simulator, Transition
 from urllc_env.envs.starts import Generators
-from urllc_env.feasibility.checkers import Verdicts
-from urllc_env.instances.ageing import Lots
-from urllc_env.instances.episodes import Episode, EpisodeSource
-from urllc_env.instances.traffic import TRAFFIC_FIELDS, Traffic, part_traffic
-from urllc_env.physics.mean_error import mean_errors
-from urllc_env.physics.problem import ProblemBatch, require_packets
-from urllc_env.physics.sinr import squared
+from urllc_env.physics.problem import ProblemBatch
 from urllc_env.pictures.scene import Scene
+from urllc_env.simulation.cell import Cell, SlotReport
+from urllc_env.simulation.episodes import EpisodeSource
+from urllc_env.simulation.motion import part_traffic
+from urllc_env.simulation.queues import TrafficState, oldest
+from urllc_env.simulation.traffic import TRAFFIC_FIELDS, Traffic
 
 
-class TrafficSimulator(Simulator):
+class TrafficSimulator(MaskingSimulator):
+    kind = "traffic"
     override_names = (*TRAFFIC_FIELDS, *Simulator.override_names)
+    tells_statistics = False
 
     def __init__(
-        self,
-        count: int,
-        scenario: ScenarioLike | None = None,
-        *,
-        infeasible: str | None = None,
-        penalty: float | None = None,
-        fairness: float = 0.0,
-        reward: Reward | None = None,
-        **options: Any,
-    ) -> None:
+        self, count: int, scenario: ScenarioLike | None = None, *, fairness: float = 0.0,
+        reward: Reward | None = None, **options: Any,
+    ) -> None:  # fmt: skip
         if reward is not None and fairness:
             raise ValueError("fairness belongs to the default reward; give one or the other")
-        traffic, options = part_traffic(options)
+        traffic, options = part_traffic({"scenario": scenario, **options})
         reward = PacketsDelivered(fairness) if reward is None else reward
-        super().__init__(count, scenario, reward=reward, **options)
-        self._rule = InfeasibleRule(infeasible, penalty)
+        super().__init__(count, reward=reward, **options)
         self.episodes = EpisodeSource(self.source, Traffic(**traffic))
-        users, antennas = self.source.num_users, self.source.num_antennas
-        slots, depth = self.episodes.length + 1, int(self.episodes.deadlines.max())
-        self.action_space = spaces.MultiBinary(users)
-        self.observation_space = traffic_space(users, antennas, depth, self.episodes.has_error)
-
-        self._channels = np.empty((count, slots, users, antennas), np.complex128)
-        self._arrivals = np.empty((count, slots, users), np.bool_)
-        self._variances = np.empty(self._arrivals.shape) if self.episodes.has_error else None
-        self._lots = None
-        if self.episodes.traffic.draw_errors:
-            self._lots = Lots(np.empty_like(self._channels), np.empty(self._arrivals.shape))
-        self._slot = np.zeros(count, np.int64)
-        self._queue = np.zeros((count, users, depth), np.bool_)
-        self._delivered, self._missed, self._waited = np.zeros((3, count, users), np.int64)
-        self._gain_sums = np.zeros((count, users))
-        self._quiet = np.zeros((count, users), np.int64)
+        self.cell, self.has_error = Cell(self.episodes, count), self.episodes.has_error
+        users, depth = self.cell.queues.packets.shape[1:]
+        statistics = statistics_spaces(users) if self.tells_statistics else {}
+        self._show(**queue_spaces(users, depth), **statistics)
         self._last_step: tuple[ProblemBatch, Bools] | None = None
         self._stepped = np.zeros(count, np.bool_)
 
     def reset(self, rngs: Generators, rows: Ints | None = None) -> None:
         each = [rngs] * self.count if isinstance(rngs, np.random.Generator) else rngs
-        starting = range(self.count) if rows is None else rows
-        self.play([self.episodes.draw(each[row]) for row in starting], rows)
+        starting = np.arange(self.count) if rows is None else rows
+        self._arrived = self.cell.start([self.episodes.draw(each[row]) for row in starting], rows)
+        self.problems, self._stepped[starting] = self.cell.problems, False
 
     def as_batch(self, problems: Sequence[object]) -> ProblemBatch:
         raise ValueError("this environment cannot be reset to a given problem")
 
-    def play(self, episodes: Sequence[Episode], rows: Ints | None = None) -> None:
-        """Start on given episodes."""
-        self.start(ProblemBatch.join([episode.problem for episode in episodes]), rows)
-        rows = np.arange(self.count) if rows is None else rows
-        for row, episode in zip(rows, episodes, strict=True):
-            self._channels[row], self._arrivals[row] = episode.channels, episode.arrivals
-            if self._variances is not None:
-                self._variances[row] = episode.error_variance
-            if self._lots is not None and episode.lots is not None:
-                self._lots.channels[row], self._lots.uniforms[row] = episode.lots
-        counters = (self._delivered, self._missed, self._waited, self._gain_sums)
-        for array in (self._slot, self._queue, *counters):
-            array[rows] = 0
-        self._stepped[rows], self._quiet[rows] = False, NEVER
-        self._open_slot(rows)
-
     def state(self) -> TrafficState:
         self.require_started()
-        mean_snr = self.problems.power * self._gain_sums / (self._slot[:, None] + 1)
-        counters = (self.episodes.deadlines, self._delivered, self._missed, self._waited)
-        deadlines, delivered, missed, waited = (array.copy() for array in counters)
-        problems = self.problems[np.arange(self.count)]
-        queue = self._queue.copy()
-        return TrafficState(
-            problems, queue, deadlines, delivered, missed, waited, mean_snr,
-            quiet=self._quiet.copy(), traffic=self.episodes.traffic,
-        )  # fmt: skip
-
-    def foresee(self, slots: int) -> tuple[Complexes, Bools]:
-        """The next channels (B, slots, K, Nt) and arrivals (B, slots, K). Not for schedulers."""
-        ahead = np.minimum(self._slot[:, None] + np.arange(1, slots + 1), self.episodes.length)
-        rows = np.arange(self.count)[:, None]
-        return self._channels[rows, ahead], self._arrivals[rows, ahead]
-
-    def observe(self) -> Observation:
-        return encode_traffic(self.state())
-
-    def step(self, actions: Any) -> Transition:
-        problems, slots_left = self.problems, oldest(self._queue)
-        miss_share = self._missed / np.maximum(self._missed + self._delivered, 1)
-        masks = as_mask(actions, problems.sinr_targets.shape) & (slots_left > 0)
-        verdicts, feasible = self._rule.serve(problems, masks, self.check)
-        failed = None if self._lots is None else self._failures(verdicts, self._lots)
-        served = verdicts.served if failed is None else verdicts.served & ~failed
-        missed = pass_slot(self._queue, served)
-        self._delivered += served
-        self._missed += missed
-        self._waited = (self._waited + 1) * ~served
-        self._last_step, self._stepped[:] = (problems, verdicts.served), True
-
-        # Past its end an episode repeats its last slot, as a vector env steps rows that wait.
-        self._slot = np.minimum(self._slot + 1, self.episodes.length)
-        arrived = self._open_slot(np.arange(self.count))
-        terminated, share = np.zeros(self.count, np.bool_), verdicts.power / problems.power
-        outcome = Outcome(served, feasible, verdicts.sinr, share, terminated, missed, miss_share)
-        rewards = self._rule.penalise(self._rewards(outcome), feasible)
-        delay = (self.episodes.deadlines - slots_left + 1) * served
-        info = self._info(verdicts, feasible) | {
-            "missed": missed, "delay": delay, "arrived": arrived,
-        }  # fmt: skip
-        if failed is not None:
-            info |= {"served": served.copy(), "failed": failed}
-        return Transition(rewards, terminated, self._slot == self.episodes.length, info)
-
-    def scene(self, row: int) -> Scene:
-        problems, served = (self._stepped[row] and self._last_step) or (self.problems, None)
-        scene = self._scene_of(row, problems, served)
-        return replace(scene, queue=self._queue[row].copy(), missed=self._missed[row].copy())
-
-    def _failures(self, verdicts: Verdicts, lots: Lots) -> Bools:
-        """(B, K) the transmissions that are lost on the true channels."""
-        now, sent = (np.arange(self.count), self._slot), verdicts.served
-        packets = require_packets(self.problems.packets)
-        errors = mean_errors(
-            lots.channels[now], np.zeros(sent.shape), packets, verdicts.beamformers, sent
-        )
-        return sent & (lots.uniforms[now] < errors)
-
-    def _open_slot(self, rows: Ints) -> Bools:
-        """Bring in the slot's channels and packets at `rows`. Returns all arrivals (B, K)."""
-        now = np.arange(self.count), self._slot
-        channels = self._channels[now]
-        variances = None if self._variances is None else self._variances[now]
-        self.problems = replace(self.problems, channels=channels, error_variance=variances)
-        arrived: Bools = self._arrivals[now]
-        deadlines, sums = self.episodes.deadlines, self._gain_sums
-        _take_in(rows, channels, arrived, deadlines, self._queue, self._quiet, sums)
-        return arrived
-
-
-@compiled
-def _take_in(
-    rows: Ints, channels: Complexes, arrived: Bools, deadlines: Ints,
-    queue: Bools, quiet: Ints, gain_sums: Floats,
-) -> None:  # fmt: skip
-    for row in rows:
-        for user in range(len(deadlines)):
-            gain = 0.0
-            for antenna in range(channels.shape[2]):
-                gain += squared(channels[row, user, antenna])
-            gain_sums[row, user] += gain
-            queue[row, user, deadlines[user] - 1] = arrived[row, user]
-            quiet[row, user] = 0 if arrived[row, user] else min(quiet[row, user] + 1, NEVER)
-
-
-class ToldTrafficSimulator(TrafficSimulator):
-    def __init__(self, count: int, scenario: ScenarioLike | None = None, **options: Any) -> None:
-        super().__init__(count, scenario, **options)
-        assert isinstance(self.observation_space, spaces.Dict)
-        shown = {**self.observation_space.spaces, **outlook_spaces(self.source.num_users)}
-        self.observation_space = spaces.Dict(shown)
+        return self.cell.state()
 
     def observe(self) -> Observation:
         state = self.state()
-        return encode_traffic(state) | encode_outlook(state)
+        return encode_traffic(state) | (encode_statistics(state) if self.tells_statistics else {})
+
+    def step(self, actions: Any) -> Transition:
+        problems, queues = self.problems, self.cell.queues
+        miss_share = queues.missed / np.maximum(queues.missed + queues.delivered, 1)
+        masks = as_mask(actions, problems.sinr_targets.shape) & (oldest(queues.packets) > 0)
+        verdicts, feasible = self._rule.serve(problems, masks, self.check)
+        report = self.cell.send(verdicts.served, verdicts.beamformers)
+        self.problems, self._arrived = self.cell.problems, report.arrived
+        self._last_step, self._stepped[:] = (problems, verdicts.served), True
+        terminated, share = np.zeros(self.count, np.bool_), verdicts.power / problems.power
+        outcome = Outcome(
+            report.served, feasible, verdicts.sinr, share, terminated, report.missed, miss_share
+        )
+        info = self._with_report(self._info(verdicts, feasible), report)
+        return Transition(
+            self._scored(outcome), terminated, self.cell.slot == self.cell.length, info
+        )
+
+    def first_info(self) -> dict[str, NDArray[Any]]:
+        info, (missed, delay) = super().first_info(), np.zeros((2, *self._arrived.shape), np.int64)
+        return self._with_report(info, SlotReport(info["served"], missed, delay, self._arrived))
+
+    def scene(self, row: int) -> Scene:
+        problems, served = (self._stepped[row] and self._last_step) or (self.problems, None)
+        scene, queues = self._scene_of(row, problems, served), self.cell.queues
+        return replace(scene, queue=queues.packets[row].copy(), missed=queues.missed[row].copy())
+
+    def _with_report(self, info: dict[str, Any], report: SlotReport) -> dict[str, NDArray[Any]]:
+        if self.episodes.traffic.draw_errors:
+            info["failed"] = info["served"] & ~report.served
+        return info | {key: value.copy() for key, value in report._asdict().items()}
+
+
+class TrafficV1Simulator(TrafficSimulator):
+    tells_statistics = True
 
 
 class TrafficEnv(SingleEnv):
@@ -214,7 +125,7 @@ class TrafficEnv(SingleEnv):
     simulator: TrafficSimulator
 
     def traffic_state(self) -> TrafficState:
-        """What a traffic scheduler's `select` takes, with B = 1."""
+        """What a traffic scheduler's `select` takes, with N = 1."""
         return self.simulator.state()
 
 
@@ -229,7 +140,7 @@ class TrafficVectorEnv(BatchedEnv):
         return self.simulator.state()
 
 
-class ToldTrafficEnv(TrafficEnv):
+class TrafficV1Env(TrafficEnv):
     """`URLLC-Traffic-v1`: `TrafficEnv`, whose observations also tell the traffic's statistics.
 
     Observations:
@@ -238,10 +149,14 @@ class ToldTrafficEnv(TrafficEnv):
         squared correlation between slots.
     """
 
-    simulator_class = ToldTrafficSimulator
+    simulator_class = TrafficV1Simulator
 
 
-class ToldTrafficVectorEnv(TrafficVectorEnv):
-    """`ToldTrafficEnv`, batched."""
+class TrafficV1VectorEnv(TrafficVectorEnv):
+    """`TrafficV1Env`, batched."""
 
-    simulator_class = ToldTrafficSimulator
+    simulator_class = TrafficV1Simulator
+
+
+# Stored specs of `-v1` name these entry points.
+ToldTrafficEnv, ToldTrafficVectorEnv = TrafficV1Env, TrafficV1VectorEnv

@@ -10,10 +10,10 @@ import numpy as np
 
 from urllc_env.arrays import as_mask
 from urllc_env.feasibility.bands import claimed_masks, serve_band, verify_band
-from urllc_env.feasibility.checkers import serve
-from urllc_env.physics.band import BandProblem
-from urllc_env.physics.problem import Problem
-from urllc_env.physics.schedule import Scheduler, error_probability, verify
+from urllc_env.feasibility.checkers import serve, verified
+from urllc_env.physics.problem import BandProblem
+from urllc_env.physics.schedule import Schedule, Scheduler, error_probability
+from urllc_env.physics.verifier import SLACK
 
 
 def strict_names(strict: Collection[str], names: Collection[str]) -> set[str]:
@@ -25,7 +25,7 @@ def strict_names(strict: Collection[str], names: Collection[str]) -> set[str]:
 
 
 @dataclass
-class Conduct:
+class CallLog:
     """What a scheduler did over an evaluation, apart from its score."""
 
     seconds: float = 0.0
@@ -40,7 +40,7 @@ class Conduct:
     expected_losses: float = 0.0
     """The sum of their mean errors."""
 
-    def add(self, other: "Conduct") -> None:
+    def add(self, other: "CallLog") -> None:
         for name in ("seconds", "failures", "overclaims", "claimed", "expected_losses"):
             setattr(self, name, getattr(self, name) + getattr(other, name))
         self.first_error = self.first_error or other.first_error
@@ -60,26 +60,28 @@ class Judge:
 
     scheduler: Scheduler
     tolerant: bool = True
-    conduct: Conduct = field(default_factory=Conduct)
+    calls: CallLog = field(default_factory=CallLog)
     upper_bound: int | None = None
     """What the last answer claimed. Believe it only of a method known to be exact."""
+    meant: Schedule | None = None
+    """On estimates, the last block's own users and beams, if those keep to the budget."""
 
     def __call__(self, problem: Any) -> Any:
         """A `Schedule` for a `Problem`, and a `BandSchedule` for a `BandProblem`."""
-        is_band, self.upper_bound = isinstance(problem, BandProblem), None
+        is_band, self.upper_bound, self.meant = isinstance(problem, BandProblem), None, None
         try:
             # A copy, so that a scheduler cannot ease the problem that it is judged on.
             answer = self._timed(problem.copy())
-            claimed, schedule = (_judge_band if is_band else _judge_block)(problem, answer)
+            claimed, schedule = (_judge_band if is_band else verified)(problem, answer)
             if problem.error_variance is not None:
                 schedule = self._with_errors(problem, answer, schedule)
         except (Exception, SystemExit) as error:
             if not self.tolerant:
                 raise
-            self.conduct.record_failure(error)
+            self.calls.record_failure(error)
             nobody = np.zeros(problem.channels.shape[:-1], np.bool_)
             return (serve_band if is_band else serve)(problem, nobody)
-        self.conduct.overclaims += schedule.count < claimed
+        self.calls.overclaims += schedule.count < claimed
         if problem.error_variance is None:
             self.upper_bound = getattr(answer, "upper_bound", None)
         return schedule
@@ -96,9 +98,12 @@ class Judge:
         meant = believed or (answer if hasattr(answer, "beamformers") else schedule)
         mask = as_mask(meant.mask, (problem.num_users,))
         errors = error_probability(problem, meant.beamformers)
-        self.conduct.claimed += int(mask.sum())
-        self.conduct.expected_losses += float(errors[mask].sum())
-        self.conduct.trusts_estimate |= believed is not None
+        beams = np.asarray(meant.beamformers, np.complex128) * mask
+        if (power := float(np.vdot(beams, beams).real)) <= problem.power * (1 + SLACK):
+            self.meant = replace(schedule, mask=mask, beamformers=beams, power=power)
+        self.calls.claimed += int(mask.sum())
+        self.calls.expected_losses += float(errors[mask].sum())
+        self.calls.trusts_estimate |= believed is not None
         return replace(schedule, believed=believed)
 
     def _timed(self, problem: Any) -> Any:
@@ -106,14 +111,7 @@ class Judge:
         try:
             return self.scheduler(problem)
         finally:
-            self.conduct.seconds += time.perf_counter() - started
-
-
-def _judge_block(problem: Problem, answer: Any) -> tuple[int, Any]:
-    claimed = as_mask(getattr(answer, "mask", answer), (problem.num_users,))
-    beams = getattr(answer, "beamformers", None)
-    schedule = serve(problem, claimed) if beams is None else verify(problem, claimed, beams)
-    return int(claimed.sum()), schedule
+            self.calls.seconds += time.perf_counter() - started
 
 
 def _judge_band(band: BandProblem, answer: Any) -> tuple[int, Any]:

@@ -7,11 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from urllc_env.evaluation.judge import Conduct, Judge, strict_names
-from urllc_env.evaluation.statistics import ClusterTotals, Estimate, Limits, estimate
+from urllc_env.evaluation.judge import CallLog, Judge, strict_names
+from urllc_env.evaluation.statistics import (
+    Estimate,
+    Limits,
+    cluster_sums,
+    estimate,
+    warn_if_single,
+)
 from urllc_env.instances.clusters import with_clusters
-from urllc_env.physics.band import BandProblem
-from urllc_env.physics.problem import Problem
+from urllc_env.physics.problem import BandProblem, Problem
 
 _OPTIMUM, _BOUND, _BEST_FOUND = "optimum", "bound", "best found"
 
@@ -81,10 +86,12 @@ def evaluate(
     judges = [Judge(schedulers[name], tolerant=name not in strict) for name in names]
     listed = [index for index, judge in enumerate(judges) if judge.scheduler is reference]
     exact = None if reference is None else judges[listed[0]] if listed else Judge(reference, False)
-    totals, unproven, most = ClusterTotals(), [0] * len(names), 0
+    labels: list[Hashable] = []
+    rows: list[list[int]] = []
+    unproven, most = [0] * len(names), 0
     kinds: set[str | None] = set()
     for problem, cluster in _labelled(problems, clusters):
-        if not totals:
+        if not rows:
             _warm_up(judges, problem)
         counts = [judge(problem).count for judge in judges]
         for index, judge in enumerate(judges):
@@ -97,16 +104,17 @@ def evaluate(
             kind, optimum = _yardstick(problem, exact, found)
             kinds.add(kind)
             exact = exact if kind else None
-        totals.add(cluster, [*counts, optimum, 1])
+        labels.append(cluster)
+        rows.append([*counts, optimum, 1])
         # K itself is far out of reach where users outnumber antennas.
-        room = problem.num_antennas * getattr(problem, "num_blocks", 1)
+        room = problem.num_antennas * problem.num_blocks
         most = max(most, min(problem.num_users, max(room, *counts, optimum) + 1))
-    if not totals:
+    if not rows:
         raise ValueError("there are no problems to evaluate on")
 
-    *served, optima, sizes = totals.columns()
+    *served, optima, sizes = cluster_sums(labels, rows)
     instances = int(sizes.sum())
-    totals.warn_if_single(instances, "instances")
+    warn_if_single(len(sizes), instances, "instances")
     kind = next((kind for kind in (_BEST_FOUND, _BOUND) if kind in kinds), _OPTIMUM)
     results = []
     for index, (name, judge) in enumerate(zip(names, judges, strict=True)):
@@ -117,7 +125,7 @@ def evaluate(
             if index in listed and kind != _BOUND:
                 share = Estimate(1.0, 1.0, 1.0)
         shares = {kind: share.value} if share else {}
-        conduct = judge.conduct
+        calls = judge.calls
         leads = {
             other: estimate(served[index] - served[at], sizes, -most, most)
             for at, other in enumerate(names)
@@ -130,13 +138,13 @@ def evaluate(
             ci95=mean.half_width,
             share_of_optimum=shares.get(_OPTIMUM),
             share_ci95=share.half_width if share else None,
-            ms_per_instance=1e3 * conduct.seconds / instances,
+            ms_per_instance=1e3 * calls.seconds / instances,
             differences={other: (lead.value, lead.half_width) for other, lead in leads.items()},
             unproven=unproven[index],
-            failures=conduct.failures,
-            overclaims=conduct.overclaims,
-            first_error=conduct.first_error,
-            clusters=len(totals),
+            failures=calls.failures,
+            overclaims=calls.overclaims,
+            first_error=calls.first_error,
+            clusters=len(sizes),
             low95=mean.low,
             high95=mean.high,
             share_low95=share.low if share else None,
@@ -144,9 +152,9 @@ def evaluate(
             difference_limits={other: (lead.low, lead.high) for other, lead in leads.items()},
             share_of_bound=shares.get(_BOUND),
             share_of_best_found=shares.get(_BEST_FOUND),
-            trusts_estimate=conduct.trusts_estimate,
-            mean_claimed=conduct.claimed / instances if conduct.claimed else None,
-            delivered_error=conduct.expected_losses / conduct.claimed if conduct.claimed else None,
+            trusts_estimate=calls.trusts_estimate,
+            mean_claimed=calls.claimed / instances if calls.claimed else None,
+            delivered_error=calls.expected_losses / calls.claimed if calls.claimed else None,
         )
         results.append(result)
     return results
@@ -156,7 +164,7 @@ def _yardstick(
     problem: Problem | BandProblem, reference: Judge, found: int
 ) -> tuple[str | None, int]:
     """What the reference's last answer is good for, if anything, and the count to divide by."""
-    if reference.conduct.trusts_estimate:
+    if reference.calls.trusts_estimate:
         warnings.warn("the reference takes the estimate as true, so no shares", stacklevel=3)
         return None, 0
     if problem.error_variance is not None:
@@ -184,4 +192,4 @@ def _warm_up(judges: list[Judge], problem: Any) -> None:
     """One call that counts for nothing keeps imports and compilation out of the timing."""
     for judge in judges:
         judge(problem)
-        judge.conduct = Conduct()
+        judge.calls = CallLog()

@@ -1,7 +1,7 @@
 """95 % intervals for ratios of totals over independent clusters. A mean is such a ratio."""
 
 import warnings
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -32,33 +32,29 @@ class Estimate(NamedTuple):
         return max(self.value - self.low, self.high - self.value)
 
 
-class ClusterTotals:
-    """Sums of several columns of paired observations, kept apart by cluster."""
-
-    def __init__(self) -> None:
-        self._totals: dict[Hashable, Floats] = {}
-
-    def __len__(self) -> int:
-        return len(self._totals)
-
-    def add(self, cluster: Hashable, values: ArrayLike) -> None:
-        self._totals[cluster] = self._totals.get(cluster, 0) + np.asarray(values, np.float64)
-
-    def warn_if_single(self, count: int, units: str) -> None:
-        if len(self) == 1:
-            cause = f"; all {count} {units} come from one drop or sample" if count > 1 else ""
-            warnings.warn(f"there is no interval from one cluster{cause}", stacklevel=3)
-
-    def columns(self) -> Floats:
-        """(columns, clusters)."""
-        return np.array(list(self._totals.values())).T
+def cluster_sums(labels: Sequence[Hashable], rows: ArrayLike) -> Floats:
+    """(columns, clusters) from paired observations `rows` (N, columns) and their `labels`."""
+    places = {label: place for place, label in enumerate(dict.fromkeys(labels))}
+    clusters = np.array([places[label] for label in labels])
+    return np.array([np.bincount(clusters, column) for column in np.transpose(rows)])
 
 
-def estimate(totals: Floats, sizes: Floats, least: float, most: float) -> Estimate:
+def warn_if_single(clusters: int, count: int, units: str) -> None:
+    if clusters == 1:
+        cause = f"; all {count} {units} come from one drop or sample" if count > 1 else ""
+        warnings.warn(f"there is no interval from one cluster{cause}", stacklevel=3)
+
+
+def estimate(
+    totals: Floats, sizes: Floats, least: float, most: float, step: float | None = None
+) -> Estimate:
     """Σ `totals` / Σ `sizes`, both (clusters,), for a quantity that lies in [`least`, `most`].
 
     Student's interval trusts the spread that was seen. Where few clusters differ from the rest,
     or the mean is skewed, it is widened to allow for a cluster that was not seen.
+
+    `step` is what one event, such as a lost packet, adds to a cluster's rate. Where none was seen,
+    the limit is then that of one, and a rate's upper limit rises with every further event.
     """
     value = float(totals.sum() / sizes.sum())
     if np.count_nonzero(sizes) < 2:
@@ -77,12 +73,16 @@ def estimate(totals: Floats, sizes: Floats, least: float, most: float) -> Estima
         and high < most
     )
     if not is_plain:
-        low = min(low, _limit(rates, weights, _unseen(rates, unusual, least), _TAIL))
-        high = max(high, _limit(rates, weights, _unseen(rates, unusual, most), 1 - _TAIL))
+        low = min(low, _limit(rates, weights, _unseen(rates, unusual, least, step), _TAIL))
+        high = max(high, _limit(rates, weights, _unseen(rates, unusual, most, step), 1 - _TAIL))
+    if step is not None and least == 0:
+        # The allowance for an unseen cluster shrinks as others are seen, and must not outrun them.
+        one = step * (np.arange(len(rates)) == 0)
+        high = max(high, _limit(one, weights, _unseen(one, 1, most, step), 1 - _TAIL) + value / 2)
     return Estimate(value, float(max(low, least)), float(min(high, most)))
 
 
-def _unseen(rates: Floats, unusual: int, bound: float) -> float:
+def _unseen(rates: Floats, unusual: int, bound: float, step: float | None) -> float:
     """The rate of one more cluster, on the side of `bound`.
 
     Its distance from the median is a geometric mean: of the distance to `bound`, counted once,
@@ -90,6 +90,8 @@ def _unseen(rates: Floats, unusual: int, bound: float) -> float:
     """
     median = float(np.median(rates))
     possible, seen = abs(bound - median), float(np.abs(rates - median).max())
+    if step is not None and not unusual:
+        seen, unusual = step, 1
     distance = possible ** (1 / (unusual + 1)) * seen ** (unusual / (unusual + 1))
     return median + float(np.sign(bound - median) * min(distance, possible))
 

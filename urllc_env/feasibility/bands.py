@@ -1,25 +1,35 @@
 """From any answer for a band to a verified schedule, in which nobody is served twice."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from urllc_env.arrays import Bools, as_mask
 from urllc_env.feasibility.checkers import check_batch, serve
-from urllc_env.physics.band import UNSERVED, BandProblem, BandSchedule, block_masks
-from urllc_env.physics.schedule import verify
+from urllc_env.physics.band import UNSERVED, BandSchedule, block_masks
+from urllc_env.physics.problem import BandProblem, Problem, SlotProblem
+from urllc_env.physics.schedule import Schedule, verify
 
 
-def serve_band(band: BandProblem, masks: Bools) -> BandSchedule:
-    """As the environment does with `masks` (B, K): a user served before is ignored in a mask."""
-    if masks.sum(axis=0).max() <= 1:
-        verdicts = check_batch(band.blocks(), masks, "duality")
-        return BandSchedule(tuple(verdicts.schedule(b, band.packets) for b in range(len(masks))))
+def block_by_block(
+    band: SlotProblem, fill: Callable[[int, Problem, Bools], Schedule]
+) -> BandSchedule:
+    """`fill` schedules each block, given its index, its problem and the users (K,) left."""
     blocks, waiting = [], np.ones(band.num_users, np.bool_)
-    for index, mask in enumerate(masks):
-        blocks.append(serve(band.block(index), mask & waiting))
-        waiting &= ~blocks[-1].mask
+    for index in range(band.num_blocks):
+        blocks.append(found := fill(index, band.block(index), waiting))
+        # A method that trusts its estimates does not try again where it believes to be done.
+        waiting = waiting & ~(found.believed or found).mask
     return BandSchedule(tuple(blocks))
+
+
+def serve_band(band: SlotProblem, masks: Bools) -> BandSchedule:
+    """As the environment does with `masks` (B, K): a user served before is ignored in a mask."""
+    if masks.sum(axis=0).max() > 1:
+        return block_by_block(band, lambda b, problem, left: serve(problem, masks[b] & left))
+    verdicts = check_batch(band.blocks(), masks, "duality")
+    return BandSchedule(tuple(verdicts.schedule(b, band.packets) for b in range(len(masks))))
 
 
 def claimed_masks(band: BandProblem, answer: Any) -> Bools:
@@ -45,8 +55,6 @@ def verify_band(band: BandProblem, answer: Any) -> BandSchedule:
     masks, given = claimed_masks(band, answer), getattr(answer, "blocks", ())
     if not given or not all(hasattr(block, "beamformers") for block in given):
         return serve_band(band, masks)
-    blocks, waiting = [], np.ones(band.num_users, np.bool_)
-    for index, block in enumerate(given):
-        blocks.append(verify(band.block(index), masks[index] & waiting, block.beamformers))
-        waiting &= ~blocks[-1].mask
-    return BandSchedule(tuple(blocks))
+    return block_by_block(
+        band, lambda b, problem, left: verify(problem, masks[b] & left, given[b].beamformers)
+    )

@@ -1,9 +1,9 @@
-"""A check has two steps: a designer proposes beams, and the verifier's rule judges them."""
+"""A check has two steps: a designer proposes beams, and the verifier judges them."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,11 +16,11 @@ from urllc_env.feasibility.sca import SOLVERS
 from urllc_env.feasibility.sca import check as sca
 from urllc_env.names import require_known
 from urllc_env.physics.problem import Problem, ProblemBatch
-from urllc_env.physics.schedule import Schedule, schedule_of
-from urllc_env.physics.verifier import Rule, verify_batch
+from urllc_env.physics.schedule import Schedule, schedule_of, verify
+from urllc_env.physics.verifier import verify_batch
 
 Designer = Callable[[ProblemBatch, Bools], Complexes]
-"""From masks (B, K) to new beamformers (B, Nt, K). Nothing trusts them until they are verified."""
+"""From masks (N, K) to new beamformers (N, Nt, K). Nothing trusts them until they are verified."""
 
 
 class _Method(NamedTuple):
@@ -57,7 +57,12 @@ class Check:
         options = {} if self.solver is None else {"solver": self.solver}
         if problems.error_variance is None:
             return method.design(problems, masks, **options)
-        return margins.design(problems, masks, partial(method.equalise, **options))
+        beams = margins.design(problems, masks, partial(method.equalise, **options))
+        # The margins' "no" is not exact, and users with no error are owed an exact one.
+        is_known = masks.any(axis=1) & ~(masks & (problems.error_variance > 0)).any(axis=1)
+        if len(rows := np.flatnonzero(is_known & ~beams.any(axis=(1, 2)))):
+            beams[rows] = method.design(problems[rows], masks[rows], **options)
+        return beams
 
 
 _named = cache(Check)
@@ -79,14 +84,14 @@ class Verdict:
 
 
 class Verdicts(NamedTuple):
-    """`Verdict` for B masks. Power is zero where infeasible."""
+    """`Verdict` for N masks. Power is zero where infeasible."""
 
-    feasible: Bools  # (B,)
-    served: Bools  # (B, K) the mask where feasible, else nobody
-    beamformers: Complexes  # (B, Nt, K)
-    sinr: Floats  # (B, K)
-    power: Floats  # (B,)
-    error_probability: Floats | None  # (B, K) under estimation error
+    feasible: Bools  # (N,)
+    served: Bools  # (N, K) the mask where feasible, else nobody
+    beamformers: Complexes  # (N, Nt, K)
+    sinr: Floats  # (N, K)
+    power: Floats  # (N,)
+    error_probability: Floats | None  # (N, K) under estimation error
 
     def schedule(self, row: int, packets: Floats | None) -> Schedule:
         return schedule_of(packets, *self[1:], row)
@@ -115,13 +120,21 @@ def serve(problem: Problem, mask: ArrayLike) -> Schedule:
     return check_batch(problem.batch(), masks, "duality").schedule(0, problem.packets)
 
 
+def verified(problem: Problem, answer: Any) -> tuple[int, Schedule]:
+    """How many users a scheduler's answer claims, and whom its beams, or `duality`'s, serve."""
+    claimed = as_mask(getattr(answer, "mask", answer), (problem.num_users,))
+    beams = getattr(answer, "beamformers", None)
+    schedule = serve(problem, claimed) if beams is None else verify(problem, claimed, beams)
+    return int(claimed.sum()), schedule
+
+
 def serve_in_order(problem: Problem, order: Ints) -> Schedule:
     """Go through the users of `order`, adding each one who still fits."""
     return serve(problem, fill_rows(problem.batch(), [order])[0])
 
 
 def fill_rows(problems: ProblemBatch, orders: Sequence[Ints] | Ints) -> Bools:
-    """(B, K) masks from going through each row's order, and adding each user who still fits."""
+    """(N, K) masks from going through each row's order, and adding each user who still fits."""
     if problems.error_variance is None:
         rows = zip(problems.channels, problems.sinr_targets, orders, strict=True)
         return np.array(
@@ -136,12 +149,10 @@ def fill_rows(problems: ProblemBatch, orders: Sequence[Ints] | Ints) -> Bools:
     return masks
 
 
-def check_batch(
-    batch: ProblemBatch, masks: Bools, checker: Designer | str, rule: Rule = verify_batch
-) -> Verdicts:
-    """`check` for boolean `masks` (B, K), which are trusted to have that shape."""
+def check_batch(batch: ProblemBatch, masks: Bools, checker: Designer | str) -> Verdicts:
+    """`check` for boolean `masks` (N, K), which are trusted to have that shape."""
     beams = (_named(checker) if isinstance(checker, str) else checker)(batch, masks)
-    served, sinr, power, errors = rule(batch, masks, beams)
+    served, sinr, power, errors = verify_batch(batch, masks, beams)
     feasible = np.empty(len(masks), np.bool_)
     _keep_whole_masks(masks, feasible, served, beams, sinr, power)
     if errors is not None:

@@ -10,7 +10,7 @@ from urllc_env.physics.sinr import squared
 
 
 def design(problems: ProblemBatch, masks: Bools) -> Complexes:
-    """(B, Nt, K) least-power beamformers for `masks` (B, K), zero where a mask does not fit."""
+    """(N, Nt, K) least-power beamformers for `masks` (N, K), zero where a mask does not fit."""
     beams = problems.zero_beams()
     _least_power_beams(problems.channels, problems.sinr_targets, problems.power, masks, beams)
     return beams

@@ -70,7 +70,7 @@ def extension_loads(geometry: Geometry, mask: Bools, allowed: Bools, loads: Floa
 def batch_extension_loads(
     channels: Complexes, targets: Floats, budget: float, masks: Bools, allowed: Bools
 ) -> tuple[Floats, Floats]:
-    """`extension_loads` for B problems: the sets' loads (B,) and the extensions' (B, K)."""
+    """`extension_loads` for N problems: the sets' loads (N,) and the extensions' (N, K)."""
     own, extended = np.empty(len(masks)), np.empty(masks.shape)
     for row in range(len(masks)):
         geometry = uplink.geometry_of(channels[row], targets[row], budget)
@@ -119,7 +119,7 @@ def servable_table(channels: Complexes, targets: Floats, budget: float, allowed:
 
 @compiled
 def maximal_sets(channels: Complexes, targets: Floats, budget: float, allowed: Bools) -> Bools:
-    """(B, 2^K) for B problems, the sets of a `servable_table` to which nobody can be added."""
+    """(N, 2^K) for N problems, the sets of a `servable_table` to which nobody can be added."""
     count, num_users = targets.shape
     maximal = np.empty((count, 1 << num_users), np.bool_)
     for row in range(count):

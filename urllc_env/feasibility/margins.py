@@ -13,10 +13,10 @@ from scipy.special import ndtri
 from urllc_env.arrays import Bools, Complexes, Floats
 from urllc_env.compiler import compiled
 from urllc_env.feasibility.max_min import may_fit
-from urllc_env.physics.estimation import mean_gains
 from urllc_env.physics.mean_error import mean_errors
 from urllc_env.physics.packets import ERROR_PROB, log_sinr_at, score
 from urllc_env.physics.problem import ProblemBatch
+from urllc_env.physics.sinr import gains_of
 
 Equaliser = Callable[[Complexes, Floats, Bools, Complexes], Floats]
 """One of `max_min`'s."""
@@ -35,7 +35,7 @@ def hopeful_view(problems: ProblemBatch) -> ProblemBatch:
     variances, error_prob = problems.error_variance, problems.packets[..., ERROR_PROB]
     # Only the others' beams leak, so a loose promise can stand less than the whole budget's worth.
     leakage = variances * problems.power * np.minimum(1, -np.log(error_prob) / 6)
-    gains = mean_gains(problems.channels) * problems.channels.shape[-1]
+    gains = gains_of(problems.channels)
     wobbles = np.sqrt(2 * variances / np.maximum(gains, np.maximum(variances, 1e-300)))
     targets = _raised(problems.sinr_targets, problems.packets, wobbles, -ndtri(error_prob))
     channels = problems.channels / np.sqrt(1 + leakage)[..., None]
@@ -43,7 +43,7 @@ def hopeful_view(problems: ProblemBatch) -> ProblemBatch:
 
 
 def design(problems: ProblemBatch, masks: Bools, equalise: Equaliser) -> Complexes:
-    """(B, Nt, K) full-power beamformers for `masks` (B, K), zero where none were found."""
+    """(N, Nt, K) full-power beamformers for `masks` (N, K), zero where none were found."""
     assert problems.error_variance is not None
     assert problems.packets is not None
     view, amplitude, found = hopeful_view(problems), np.sqrt(problems.power), problems.zero_beams()

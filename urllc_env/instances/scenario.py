@@ -1,85 +1,37 @@
 """A scenario: the distribution that problems are drawn from."""
 
 import warnings
-from dataclasses import KW_ONLY, dataclass, fields, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
-from urllc_env.arrays import Floats, Ints, as_floats, per_user, require_count
-from urllc_env.instances.knowledge import Knowledge, PerUser
-from urllc_env.instances.stored import StoredChannels
-from urllc_env.physics.band import require_band_size
+from urllc_env.arrays import Complexes, Floats, Ints, as_floats, require_count
+from urllc_env.instances.settings import Knowledge, Packets, Radio, Site, names_in
+from urllc_env.instances.sources import ProblemSource
+from urllc_env.names import lists_inherited, takes_in_order
 from urllc_env.physics.channels import ChannelModel, Drop, RayleighCell, over_blocks
 from urllc_env.physics.factory_hall import NOISE_DBM, POWER_DBM, FactoryHall
-from urllc_env.physics.packets import packet_table
 from urllc_env.physics.problem import ProblemBatch, as_channels, require_schedulable
-from urllc_env.physics.rate import min_sinr
 
-QOS_FIELDS = ("bits", "blocklength", "error_prob")
 _CHOICE_FIELDS = ("bits_choices", "error_prob_choices")
-_LIST_FIELDS = (*QOS_FIELDS, *_CHOICE_FIELDS, "csi_error_db", "error_variance", "coding_gap_db")
-_RAYLEIGH_FIELDS = tuple(field.name for field in fields(RayleighCell))
-CELL_FIELDS = (*_RAYLEIGH_FIELDS, "block_correlation")
+_LIST_FIELDS = {*names_in(Packets), "csi_error_db", "error_variance"} - {"dispersion"}
+CELL_FIELDS = (*names_in(RayleighCell), "block_correlation")
 """These belong to the built-in channel model."""
+_POSITIONAL = (
+    "name", "num_users", "num_antennas", "snr_db", "bits", "blocklength", "error_prob",
+    *_CHOICE_FIELDS, *names_in(RayleighCell), "channel_model",
+)  # fmt: skip
 
 
-@dataclass(frozen=True)
-class Scenario:
-    """The cell, the power and each user's packet. The defaults are `hotspot`."""
+@lists_inherited
+@takes_in_order(_POSITIONAL)
+@dataclass(frozen=True, kw_only=True)
+class Scenario(Knowledge, Packets, Radio, Site, ProblemSource):
+    """All settings of the four groups, as flat fields. The defaults are `hotspot`."""
 
     name: str = "custom"
-    num_users: int = 8
-    """K."""
-    num_antennas: int = 4
-    """Nt."""
-    snr_db: float = 10.0
-    """P/σ² in dB, before path loss."""
-    bits: PerUser = 256
-    """Packet size D: one value, or one per user."""
-    blocklength: PerUser = 128
-    """n, in complex channel uses."""
-    error_prob: PerUser = 1e-6
-    """ε, in (0, 0.5]."""
-    bits_choices: tuple[float, ...] = ()
-    """If given, each drop draws every user's D from these."""
-    error_prob_choices: tuple[float, ...] = ()
-    """If given, each drop draws every user's ε from these."""
-    cell_radius: float = 30.0
-    """Metres, as are the other distances."""
-    min_distance: float = 0.0
-    placement: str = "area"
-    """Users are uniform over the "area", or in "distance"."""
-    reference_distance: float = 30.0
-    """d₀."""
-    path_loss_exponent: float = 3.0
-    """ϱ."""
-    channel_model: ChannelModel | None = None
-    """Replaces the cell above."""
-    _: KW_ONLY
-    dispersion: str = "awgn"
-    """The letter's, or "iid" for Gaussian codebooks with interference treated as noise."""
-    coding_gap_db: PerUser = 0.0
-    """What a real code loses against the normal approximation."""
-    csi_error_db: PerUser | None = None
-    """The estimation error's power over the estimate's."""
-    error_variance: PerUser | None = None
-    """Or its σ² per antenna, in the units of the channel gains."""
-    pilot_snr_db: float | None = None
-    """Or its causes: the pilots' SNR before path loss, and the next three."""
-    speed: float | None = None
-    """In m/s."""
-    carrier: float = 3.5e9
-    """In Hz."""
-    estimate_age: float | None = None
-    """Seconds from measuring a channel to using it."""
-    num_blocks: int | None = None
-    """B. With it, the scenario poses bands."""
-    block_correlation: float = 0.9
-    """Of the fading between neighbouring blocks."""
-    hall: str | None = None
-    """In place of the cell, a 3GPP factory hall at `carrier`: "SL", "DL", "SH" or "DH"."""
 
     def __post_init__(self) -> None:
         for field in fields(self):
@@ -106,13 +58,14 @@ class Scenario:
             raise ValueError(f"snr_db must lie between -400 and 400, got {self.snr_db}")
         if self.num_blocks is not None:
             require_count("num_blocks", self.num_blocks)
-            require_band_size(self.num_blocks, self.num_users)
+            require_schedulable(self.num_users, self.num_blocks)
         if not abs(as_floats("block_correlation", self.block_correlation)) <= 1:
             raise ValueError(f"block_correlation must lie in [-1, 1], got {self.block_correlation}")
+        Knowledge.__post_init__(self)
         for checks_its_fields in ("_qos_tables", "_model", "has_error"):
             getattr(self, checks_its_fields)
-        if isinstance(self.channel_model, StoredChannels):
-            self.channel_model.require_size(self.num_users, self.num_antennas, self.num_blocks)
+        if self.stored is not None:
+            self.stored.require_size(self.num_users, self.num_antennas, self.num_blocks)
         self._warn_of_idle_fields()
 
     @property
@@ -121,12 +74,12 @@ class Scenario:
 
     @cached_property
     def knowledge(self) -> Knowledge:
-        return Knowledge(**{field.name: getattr(self, field.name) for field in fields(Knowledge)})
+        return Knowledge(**{name: getattr(self, name) for name in names_in(Knowledge)})
 
     @cached_property
     def has_error(self) -> bool:
-        """Whether the channels are only estimated."""
-        return self.knowledge.has_error(self.num_users)
+        ones = np.ones(self.num_users)
+        return self.estimates(ones[:, None].astype(complex), ones)[1] is not None
 
     @property
     def has_cell(self) -> bool:
@@ -139,11 +92,26 @@ class Scenario:
 
     def without_error(self) -> "Scenario":
         """The same draws, before estimation."""
-        if not self.has_error:
+        unset: dict[str, Any] = vars(Knowledge()) | ({"carrier": self.carrier} if self.hall else {})
+        return replace(self, **unset) if self.has_error else self
+
+    def with_blocks(self, has_blocks: bool) -> Self:
+        """A band that names no `num_blocks` gets as many as its channel model returns."""
+        if has_blocks == (self.num_blocks is not None):
             return self
-        names = [f.name for f in fields(Knowledge) if f.name != "carrier" or self.hall is None]
-        usual: dict[str, Any] = {name: getattr(Scenario, name) for name in names}
-        return replace(self, **usual)
+        if has_blocks:
+            size = (np.random.default_rng(0), 1, self.num_users, self.num_antennas)
+            shape = (
+                np.shape(_as_drop(self.channel_model(*size)).channels) if self.channel_model else ()
+            )
+            return replace(self, num_blocks=shape[1] if len(shape) == 4 else 1)
+        if self.num_blocks != 1:
+            warnings.warn(
+                f"this environment takes the first of num_blocks = {self.num_blocks}, so that and "
+                "block_correlation have no effect; URLLC-Band-v0 (--env band) takes them all",
+                stacklevel=1,
+            )
+        return replace(self, num_blocks=None, block_correlation=Site.block_correlation)
 
     def picks_of(self, problems: ProblemBatch) -> Ints | None:
         """(N, K) which of the packet choices each user has. None if there are no choices."""
@@ -156,10 +124,14 @@ class Scenario:
     def draw(self, rng: np.random.Generator, count: int) -> ProblemBatch:
         return self.pose(rng, self.drop(rng, count))
 
+    def draw_known(
+        self, rng: np.random.Generator, count: int, drop: Drop | None = None
+    ) -> ProblemBatch:
+        return self._with_packets(rng, drop or self.drop(rng, count), None)
+
     def drop(self, rng: np.random.Generator, count: int) -> Drop:
         """The channels of `count` problems, before any estimation."""
-        drawn = self._model(rng, count, self.num_users, self.num_antennas)
-        drop = drawn if isinstance(drawn, Drop) else Drop(drawn)
+        drop = _as_drop(self._model(rng, count, self.num_users, self.num_antennas))
         if not self.has_cell:
             return self._checked(drop, count)
         if self.num_blocks is None:
@@ -168,7 +140,16 @@ class Scenario:
 
     def pose(self, rng: np.random.Generator, drop: Drop, picks: Ints | None = None) -> ProblemBatch:
         """Problems on the channels of `drop`, with this scenario's budget, packets and error."""
-        count, channels, gains = len(drop.channels), drop.channels, drop.path_gains
+        posed, gains = self._with_packets(rng, drop, picks), drop.path_gains
+        if self.has_error:
+            per_block = gains[:, None] if gains is not None and self.num_blocks else gains
+            posed.channels, posed.error_variance = self.estimates(posed.channels, per_block)
+        return posed
+
+    def _with_packets(
+        self, rng: np.random.Generator, drop: Drop, picks: Ints | None
+    ) -> ProblemBatch:
+        count, (channels, gains, positions) = len(drop.channels), drop
         if len(self._qos_tables[0]) == 1:
             targets, rates, packets = (table.repeat(count, axis=0) for table in self._qos_tables)
         else:
@@ -178,13 +159,7 @@ class Scenario:
             targets, rates, packets = (table[picks, users] for table in self._qos_tables)
         if (channels.ndim == 4) != (self.num_blocks is not None):
             channels = channels[:, 0].copy() if channels.ndim == 4 else channels[:, None]
-        variances = None
-        if self.has_error:
-            per_block = gains[:, None] if gains is not None and channels.ndim == 4 else gains
-            channels, variances = self.knowledge.estimates(channels, per_block)
-        return ProblemBatch(
-            channels, targets, self.power, rates, gains, drop.positions, variances, packets
-        )
+        return ProblemBatch(channels, targets, self.power, rates, gains, positions, None, packets)
 
     def describe(self) -> dict[str, Any]:
         """The fields in force, as JSON values."""
@@ -192,7 +167,7 @@ class Scenario:
         values = {
             field.name: getattr(self, field.name)
             for field in fields(self)
-            if not field.kw_only or getattr(self, field.name) != field.default
+            if field.name in _POSITIONAL or getattr(self, field.name) != field.default
         }
         if self.num_blocks is not None:
             values["block_correlation"] = self.block_correlation
@@ -203,9 +178,7 @@ class Scenario:
             values = {name: value for name, value in values.items() if name not in CELL_FIELDS}
         if model is not None:
             name = getattr(model, "__qualname__", type(model).__qualname__)
-            values["channel_model"] = (
-                model.describe() if isinstance(model, StoredChannels) else name
-            )
+            values["channel_model"] = name if self.stored is None else self.stored.describe()
         return {k: list(v) if isinstance(v, tuple) else v for k, v in values.items()}
 
     @cached_property
@@ -217,24 +190,14 @@ class Scenario:
                 self.hall, float(as_floats("carrier", self.carrier)), self.num_blocks
             )
         if self.channel_model is None:
-            return RayleighCell(*(getattr(self, name) for name in _RAYLEIGH_FIELDS))
+            return RayleighCell(*(getattr(self, name) for name in names_in(RayleighCell)))
         if not callable(self.channel_model):
             raise ValueError(f"channel_model must be callable, got {self.channel_model!r}")
         return self.channel_model
 
     @cached_property
     def _qos_tables(self) -> tuple[Floats, Floats, Floats]:
-        """SINR targets and rates (combinations of choices, K), and packets with an axis more."""
-        bits = self._options("bits", self.bits_choices)[:, None]
-        error_prob = self._options("error_prob", self.error_prob_choices)
-        blocklength, gap = (self._options(name, ()) for name in ("blocklength", "coding_gap_db"))
-        targets = min_sinr(
-            bits, blocklength, error_prob, dispersion=self.dispersion, coding_gap_db=gap
-        )
-        rates = np.broadcast_to(bits / blocklength, targets.shape)
-        packets = packet_table(bits, blocklength, error_prob, self.dispersion, gap)
-        shape = (-1, self.num_users)
-        return targets.reshape(shape), rates.reshape(shape), packets.reshape(*shape, 5)
+        return self.packet_tables(self.num_users)
 
     def _warn_of_idle_fields(self) -> None:
         replaced_by = (
@@ -253,12 +216,6 @@ class Scenario:
             if getattr(self, name) != getattr(Scenario, name):
                 warnings.warn(f"the scenario's {name} has no effect beside {rival}", stacklevel=1)
 
-    def _options(self, name: str, choices: tuple[float, ...]) -> Floats:
-        if choices:
-            column = as_floats(f"{name}_choices", choices).reshape(-1, 1)
-            return column.repeat(self.num_users, axis=1)
-        return per_user(name, as_floats(name, getattr(self, name)), self.num_users)[None]
-
     def _checked(self, drop: Drop, count: int) -> Drop:
         has_blocks = np.ndim(drop.channels) == 4
         channels = as_channels(
@@ -267,7 +224,7 @@ class Scenario:
         blocks = [self.num_blocks or channels.shape[1]] * (has_blocks or (self.num_blocks or 1) > 1)
         if channels.shape != (shape := (count, *blocks, self.num_users, self.num_antennas)):
             raise ValueError(f"the channel model returned shape {channels.shape}, not {shape}")
-        if has_blocks and self.num_blocks is None and not hasattr(self.channel_model, "describe"):
+        if has_blocks and self.num_blocks is None and self.stored is None:
             warnings.warn("this environment takes the first of the model's blocks", stacklevel=1)
         for name, extra in (("path_gains", drop.path_gains), ("positions", drop.positions)):
             if extra is not None and np.shape(extra) != (users := (count, self.num_users)):
@@ -275,22 +232,26 @@ class Scenario:
         return drop._replace(channels=channels)
 
 
+def _as_drop(drawn: Complexes | Drop) -> Drop:
+    return drawn if isinstance(drawn, Drop) else Drop(drawn)
+
+
 SCENARIOS = {
     scenario.name: scenario
     for scenario in (
-        Scenario("paper", cell_radius=300.0),
-        Scenario("hotspot"),
+        Scenario(name="paper", cell_radius=300.0),
+        Scenario(name="hotspot"),
         Scenario(
-            "mixed", num_users=12, bits_choices=(64, 128, 256),
+            name="mixed", num_users=12, bits_choices=(64, 128, 256),
             error_prob_choices=(1e-5, 1e-7, 1e-9),
         ),
-        Scenario("dense", num_users=16, num_antennas=8),
-        Scenario("ultra-dense", num_users=32, num_antennas=8),
-        Scenario("band", num_users=32, cell_radius=50.0, num_blocks=8),
-        Scenario("wide", num_users=64, cell_radius=50.0, num_blocks=16),
+        Scenario(name="dense", num_users=16, num_antennas=8),
+        Scenario(name="ultra-dense", num_users=32, num_antennas=8),
+        Scenario(name="band", num_users=32, cell_radius=50.0, num_blocks=8),
+        Scenario(name="wide", num_users=64, cell_radius=50.0, num_blocks=16),
         Scenario(
-            "factory", num_users=64, num_antennas=8, snr_db=POWER_DBM - NOISE_DBM, num_blocks=16,
-            hall="DH", carrier=4e9,
+            name="factory", num_users=64, num_antennas=8, snr_db=POWER_DBM - NOISE_DBM,
+            num_blocks=16, hall="DH", carrier=4e9,
         ),
     )
 }  # fmt: skip

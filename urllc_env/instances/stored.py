@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from urllc_env.arrays import Complexes, Ints
+from urllc_env.files import read_channels
 from urllc_env.instances.splits import SPLITS, SampleGrid
 from urllc_env.names import require_known
 from urllc_env.physics.channels import Drop
@@ -54,6 +55,8 @@ class StoredChannels:
     """The positions of this pool in the whole source, if it is only a part."""
     stream: str | None = None
     """The stream that a drawn file comes from."""
+    reading: Mapping[str, Any] = field(default_factory=dict)
+    """The keywords that read it."""
 
     def __call__(
         self, rng: np.random.Generator, count: int, num_users: int, num_antennas: int, /
@@ -133,7 +136,7 @@ class StoredChannels:
             lambda part: self.unfolded(self.channels[_as_slice(part(self.grid.lengths))])
         )
         part = _read_split(read, self.origin, split, num_users, self.grid)
-        return replace(part, per_user=self.per_user, stream=self.stream)
+        return replace(part, per_user=self.per_user, stream=self.stream, reading=self.reading)
 
     def require_size(self, num_users: int, num_antennas: int, num_blocks: int | None) -> None:
         pool, antennas, blocks = self.channels.shape[1], self.num_antennas, self.blocks or 1
@@ -172,8 +175,6 @@ def read_stored(
 
     Splits refer to the whole source, so that `limit` never moves a sample between them.
     """
-    from urllc_env.files import read_channels
-
     if split is not None:
         require_known("split", split, SPLITS)
     origin = str(source) if isinstance(source, str | PathLike) else None
@@ -183,7 +184,9 @@ def read_stored(
     if stored.split == "all" and len(stored.channels) < stored.grid.total:
         anywhere = Path(source).absolute() if isinstance(source, str | PathLike) else source
         stored = replace(stored, reread=partial(read_channels, anywhere, **reading))
-    return replace(stored, is_chosen=split is not None)
+    return replace(
+        stored, is_chosen=split is not None, reading=reading | {"split_rule": split_rule}
+    )
 
 
 def _read_split(

@@ -4,7 +4,7 @@ import warnings
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any, Protocol, TypeVar, cast, runtime_checkable
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -12,10 +12,10 @@ from urllc_env.arrays import require_count
 from urllc_env.instances.clusters import SampleClusters, in_cluster
 from urllc_env.instances.report import report_part, warn_of_unscored
 from urllc_env.instances.scenario import Scenario
+from urllc_env.instances.sources import ProblemSource, as_source
 from urllc_env.instances.splits import SPLITS
 from urllc_env.instances.stored import StoredChannels
 from urllc_env.names import require_known
-from urllc_env.physics.band import problem_in
 from urllc_env.physics.problem import ProblemBatch
 
 TEST_SET_VERSION = 1
@@ -25,23 +25,7 @@ TEST_SET_VERSION = 1
 _SPAWN_KEYS = {"validation": 1, "test": 2}
 
 
-@runtime_checkable
-class ProblemSource(Protocol):
-    """What environments draw from. `Scenario` is one."""
-
-    @property
-    def num_users(self) -> int: ...
-    @property
-    def num_antennas(self) -> int: ...
-    def draw(self, rng: np.random.Generator, count: int) -> ProblemBatch: ...
-
-
 Source = TypeVar("Source", bound=ProblemSource)
-
-
-def stored_channels(source: ProblemSource) -> StoredChannels | None:
-    model = source.channel_model if isinstance(source, Scenario) else None
-    return model if isinstance(model, StoredChannels) else None
 
 
 def in_split(source: Source, split: str) -> Source:
@@ -51,7 +35,7 @@ def in_split(source: Source, split: str) -> Source:
     One that already holds only another split is refused.
     """
     require_known("split", split, SPLITS)
-    stored = stored_channels(source)
+    stored = source.stored
     if stored is None or (part := stored.restricted(split, source.num_users)) is stored:
         return source
     return cast(Source, replace(cast(Scenario, source), channel_model=part))
@@ -66,9 +50,9 @@ class ProblemStream:
     def __init__(self, source: ProblemSource, rng: np.random.Generator) -> None:
         self.rng = rng
         self._source = source
-        gains = source.num_users * source.num_antennas * (getattr(source, "num_blocks", 1) or 1)
+        gains = source.num_users * source.num_antennas * (source.num_blocks or 1)
         self._block_size = min(256, max(1, 2**16 // gains))
-        if getattr(source, "hall", None):  # each drop is slow, and none is quicker in company
+        if source.factory_hall:  # each drop is slow, and none is quicker in company
             self._block_size = 1
         self._block = source.draw(rng, self._block_size)
         self._position = 0
@@ -96,7 +80,7 @@ def held_out_rng(split: str | None, seed: int) -> np.random.Generator:
 
 def distinct_problems(source: ProblemSource) -> int | None:
     """How many problems stored channels hold, or None where there is no end to them."""
-    stored = stored_channels(source)
+    stored = source.stored
     if stored is None or stored.channels.shape[1] != source.num_users:
         return None
     return len(stored.channels)
@@ -104,7 +88,7 @@ def distinct_problems(source: ProblemSource) -> int | None:
 
 def held_out_part(source: Source, split: str | None) -> Source:
     """What `held_out_problems` scores of `source`."""
-    stored = stored_channels(source)
+    stored = source.stored
     if stored is None:
         require_known("held-out split", split or "test", _SPAWN_KEYS)
         return source
@@ -114,7 +98,7 @@ def held_out_part(source: Source, split: str | None) -> Source:
         warnings.warn("these channels are too few to hold any out, so all count", stacklevel=3)
         return source
     part = in_split(source, split or "test")
-    if (kept := stored_channels(part)) and kept.split != stored.split:
+    if (kept := part.stored) and kept.split != stored.split:
         report_part(kept)
     return part
 
@@ -131,11 +115,11 @@ def held_out_problems(
     """
     require_count("instances", count)
     rng = held_out_rng(split, seed)
-    source = held_out_part(source, split)
-    stored = stored_channels(source)
+    source = held_out_part(as_source(source), split)
+    stored = source.stored
     if stored is None:
         stream = ProblemStream(source, rng)
-        return (problem_in(stream.take(1), 0) for _ in range(count))
+        return (stream.take(1).problem(0) for _ in range(count))
     assert isinstance(source, Scenario)
     is_pool, offered = distinct_problems(source) is None, len(stored.channels)
     if split != "validation":  # training sets its size, and repeats it at every checkpoint
@@ -147,7 +131,7 @@ def held_out_problems(
 
     def posed(sample: int) -> Any:
         batch = source.pose(rng, stored.drop(np.array([sample])), stored.picks(sample))
-        return in_cluster(problem_in(batch, 0), clusters, sample)
+        return in_cluster(batch.problem(0), clusters, sample)
 
     return (posed(int(sample)) for sample in samples)
 
@@ -164,7 +148,7 @@ def _warn_of_unmet_settings(
         warnings.warn("the seed has no effect on which stored samples are scored", stacklevel=3)
 
 
-class _PoolDraws:
+class _PoolDraws(ProblemSource):
     """Draws as `scenario` does, and notes the sample of the pool that each problem comes from."""
 
     def __init__(self, scenario: Scenario, stored: StoredChannels) -> None:
@@ -183,4 +167,4 @@ def _from_pool(
 ) -> Iterator[Any]:
     stream = ProblemStream(draws, rng)
     for _ in range(count):
-        yield in_cluster(problem_in(stream.take(1), 0), clusters, draws.samples.popleft())
+        yield in_cluster(stream.take(1).problem(0), clusters, draws.samples.popleft())

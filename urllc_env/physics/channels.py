@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import j0
 
 from urllc_env.arrays import Complexes, Floats, as_floats, as_positive
@@ -12,17 +13,18 @@ from urllc_env.names import require_known
 
 _SPEED_OF_LIGHT = 299_792_458.0
 _FIRST_TROUGH = 3.8317  # of J₀
+_WAVES = 64
 
 
 class Drop(NamedTuple):
-    """Channels for B instances, with what else a model knows of them."""
+    """Channels for N instances, with what else a model knows of them."""
 
     channels: Complexes
-    """(B, K, Nt), or (B, blocks, K, Nt) for a band, over the noise amplitude; y = Hx."""
+    """(N, K, Nt), or (N, B, K, Nt) for a band, over the noise amplitude; y = Hx."""
     path_gains: Floats | None = None
-    """(B, K) mean power gain per antenna. Fading over time needs it."""
+    """(N, K) mean power gain per antenna. Fading over time needs it."""
     positions: Complexes | None = None
-    """(B, K) as x + iy in metres from the base station. Pictures use it."""
+    """(N, K) as x + iy in metres from the base station. Pictures use it."""
 
 
 class ChannelModel(Protocol):
@@ -93,12 +95,39 @@ def over_blocks(rng: np.random.Generator, drop: Drop, blocks: int, correlation: 
     return drop._replace(channels=np.ascontiguousarray(channels))
 
 
+class Jakes:
+    """Rayleigh fading with the correlation J₀(`turn`·lag) at every lag, which starts at `first`.
+
+    It sums waves from evenly spaced directions, with Gaussian amplitudes of total variance `gains`.
+    The directions are turned by a random angle, so J₀ holds over the draws at any lag, and within
+    each draw up to a phase of nearly `_WAVES` radians.
+    """
+
+    def __init__(
+        self, rng: np.random.Generator, first: Complexes, gains: Floats, turn: float
+    ) -> None:
+        self._turns = turn * np.cos(2 * np.pi * (np.arange(_WAVES) + rng.random()) / _WAVES)
+        waves = rayleigh(
+            rng, np.broadcast_to(gains / _WAVES, (_WAVES, *first.shape[:-1])), first.shape[-1]
+        )
+        self._waves = waves + (first - waves.sum(axis=0)) / _WAVES
+
+    def at(self, slots: ArrayLike) -> Complexes:
+        """(T, ..., Nt) at the times `slots` (T,), which need not be whole."""
+        return np.tensordot(np.exp(1j * np.asarray(slots)[:, None] * self._turns), self._waves, 1)
+
+
 def jakes_correlation(speed: float, carrier: float, slot_length: float) -> float:
     """J₀(2π·f_D·T) between neighbouring slots, from m/s, Hz and seconds."""
+    return float(j0(doppler_turn(speed, carrier, slot_length)))
+
+
+def doppler_turn(speed: float, carrier: float, slot_length: float) -> float:
+    """2π·f_D·T, in radians a slot."""
     if not 0 <= as_floats("speed", speed) < np.inf:
         raise ValueError(f"speed must be at least 0 m/s and finite, got {speed}")
     doppler = speed * as_positive("carrier", carrier) / _SPEED_OF_LIGHT
-    return float(j0(2 * np.pi * doppler * as_positive("slot_length", slot_length)))
+    return float(2 * np.pi * doppler * as_positive("slot_length", slot_length))
 
 
 def jakes_speed(correlation: float, carrier: float, slot_length: float) -> float:

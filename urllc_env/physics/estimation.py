@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from urllc_env.arrays import Complexes, Floats, as_floats, per_user
+from urllc_env.physics.sinr import gains_of
 
 _WORST_ERROR_DB = 100
 
@@ -42,8 +43,7 @@ def error_variances(
 
 def mean_gains(channels: Complexes) -> Floats:
     """(..., K) ‖hₖ‖²/Nt."""
-    gains: Floats = (channels.real**2 + channels.imag**2).mean(axis=-1)
-    return gains
+    return gains_of(channels) / int(channels.shape[-1])
 
 
 def known_share(path_gains: Floats, pilot_snr_db: float | None, correlation: float) -> Floats:

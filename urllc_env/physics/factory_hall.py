@@ -103,7 +103,7 @@ class FactoryHall:
             )
             # Sionna's panels extend along y, so that is the hall's length.
             places = vectors(1j * positions, _DEVICE_HEIGHT), vectors(0 * positions[:1], hall.mast)
-            bearings = torch.zeros(1, num_users, 3), torch.zeros(1, 1, 3)
+            bearings = (torch.zeros(1, count, 3).float() for count in (num_users, 1))
             model.set_topology(*places, *bearings, vectors(speed * headings, 0.0))
             paths, delays = model(slots, 1 / slot_length)
             frequencies = BLOCK_WIDTH * torch.arange(self.num_blocks or 1, dtype=torch.float32)

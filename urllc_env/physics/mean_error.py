@@ -12,7 +12,7 @@ from urllc_env.arrays import Bools, Complexes, Floats, Ints
 from urllc_env.compiler import compiled
 from urllc_env.physics import outage
 from urllc_env.physics.packets import log_sinr_at, score, tail
-from urllc_env.physics.sinr import beam_power, received, squared
+from urllc_env.physics.sinr import beam_power, received, row_gain
 
 # Where the channel error moves z by less than this, z is as good as normal.
 _NARROW = 1e-3
@@ -24,25 +24,19 @@ _FARTHEST = 36.0
 def mean_errors(
     channels: Complexes, variances: Floats, packets: Floats, beamformers: Complexes, wanted: Bools
 ) -> Floats:
-    """(B, K) for the users of `wanted`, and 1 for the rest.
+    """(N, K) for the users of `wanted`, and 1 for the rest.
 
     Args:
-        channels: (B, K, Nt) estimates.
-        variances: (B, K) σ² of each entry's error.
-        packets: (B, K, 5) as in `packet_table`.
-        beamformers: (B, Nt, K).
+        channels: (N, K, Nt) estimates.
+        variances: (N, K) σ² of each entry's error.
+        packets: (N, K, 5) as in `packet_table`.
+        beamformers: (N, Nt, K).
     """
     errors = np.ones(wanted.shape)
     for row in range(len(wanted)):
         if wanted[row].any():
-            _fill(
-                channels[row],
-                variances[row],
-                packets[row],
-                beamformers[row],
-                wanted[row],
-                errors[row],
-            )
+            estimate = channels[row], variances[row]
+            _fill(*estimate, packets[row], beamformers[row], wanted[row], errors[row])
     return errors
 
 
@@ -99,9 +93,7 @@ def _span(beams: Complexes, sending: Ints) -> tuple[Complexes, Complexes]:
                 reduced[index, position] += basis[index, antenna].conjugate() * rest[antenna]
             for antenna in range(num_antennas):
                 rest[antenna] -= reduced[index, position] * basis[index, antenna]
-        left = 0.0
-        for entry in rest:
-            left += squared(entry)
+        left = row_gain(rest)
         if rank < len(basis) and left > 1e-16 * beam_power(beams, beam):
             reduced[rank, position] = math.sqrt(left)
             for antenna in range(num_antennas):

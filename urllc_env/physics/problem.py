@@ -1,38 +1,50 @@
-"""One scheduling problem, the letter's (5), and a batch of them."""
+"""One slot's scheduling problem, the letter's (5), on B resource blocks; and a batch of N.
+
+`by_block` always has the axis of blocks. `channels` leaves it out for a plain `Problem`, where
+B = 1, since users and the kernels of one block read it so.
+"""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any, Self
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from urllc_env.arrays import Complexes, Floats, Ints, as_positive, per_user
+from urllc_env.names import lists_inherited
 from urllc_env.physics.estimation import error_variances
 from urllc_env.physics.packets import packet_table
 from urllc_env.physics.rate import min_sinr
+from urllc_env.physics.sinr import gains_of
 
 MAX_SCHEDULED_USERS = 4096
 """The exact methods and the agents hold K × K matrices."""
+MAX_BLOCK_USERS = 1_000_000
+"""Blocks × users. A full carrier of 273 blocks holds over 3,600 users."""
 _PER_USER = ("channels", "sinr_targets", "rates", "packets", "error_variance")
 
 
 @dataclass(frozen=True, init=False, eq=False)
-class Problem:
-    """Serve as many of K users as possible from Nt antennas. Holds its own copy of each array."""
+class SlotProblem:
+    """Serve as many of K users as possible from Nt antennas, each user in at most one block.
+
+    Holds its own copy of each array. Make it as a `Problem` or a `BandProblem`.
+    """
 
     channels: Complexes
-    """(K, Nt), divided by the noise amplitude. Row k is the letter's h̄ₖᴴ: y = Hx."""
+    """([B,] K, Nt), divided by the noise amplitude. Row k is the letter's h̄ₖᴴ: y = Hx."""
     sinr_targets: Floats
     """(K,) linear, the letter's γ̃."""
     power: float
-    """The budget P, in units of the noise power."""
+    """The budget P of each block, in units of the noise power."""
     rates: Floats | None
     """(K,) D/n in bits per channel use, where known. Only the Shannon variant reads it."""
     packets: Floats | None
     """(K, 5) as in `packet_table`, where known. Error probabilities need it."""
     error_variance: Floats | None
-    """(K,) σ² of each entry's estimation error, or None if `channels` is the truth."""
+    """([B,] K) σ² of each entry's estimation error, or None if `channels` is the truth."""
+    _axes: ClassVar[tuple[str, ...]]
 
     def __init__(
         self,
@@ -45,9 +57,10 @@ class Problem:
         csi_error_db: ArrayLike | None = None,
         error_variance: ArrayLike | None = None,
     ) -> None:
-        channels = as_channels(channels, ("user", "antenna"))
-        users = len(channels)
-        require_schedulable(users)
+        if len(shape := np.shape(channels)) == len(self._axes):  # before it is copied
+            require_schedulable(*shape[-2::-1])
+        channels = as_channels(channels, self._axes)
+        users = channels.shape[-2]
         targets = per_user("sinr_targets", as_positive("sinr_targets", sinr_targets), users)
         if np.ndim(power):
             raise ValueError(f"power must be one number, got shape {np.shape(power)}")
@@ -96,51 +109,80 @@ class Problem:
         )  # fmt: skip
 
     @property
+    def by_block(self) -> Complexes:
+        """(B, K, Nt) a view of `channels`."""
+        return self.channels.reshape(-1, *self.channels.shape[-2:])
+
+    @property
+    def num_blocks(self) -> int:
+        return len(self.by_block)
+
+    @property
     def num_users(self) -> int:
-        return len(self.channels)
+        return len(self.sinr_targets)
 
     @property
     def num_antennas(self) -> int:
-        return int(self.channels.shape[1])
+        return int(self.channels.shape[-1])
 
     @property
     def snr(self) -> Floats:
-        """(K,) linear SNR of each user served alone at full power: P‖hₖ‖²."""
-        snr: Floats = self.power * (np.abs(self.channels) ** 2).sum(axis=1)
-        return snr
+        """([B,] K) linear SNR of each user served alone at full power: P‖hₖ‖²."""
+        return self.power * gains_of(self.channels)
 
-    def subset(self, users: ArrayLike) -> "Problem":
+    def subset(self, users: ArrayLike) -> Self:
         """The same problem for some users only, given as indices or a boolean mask."""
-        users = np.asarray(users)
-        arrays = {name: getattr(self, name) for name in _PER_USER}
-        kept: dict[str, Any] = {n: None if a is None else a[users] for n, a in arrays.items()}
-        return Problem(power=self.power, **kept)
+        users, variances = np.asarray(users), self.error_variance
+        return type(self)(
+            self.channels[..., users, :], self.sinr_targets[users], self.power,
+            None if self.rates is None else self.rates[users],
+            packets=None if self.packets is None else self.packets[users],
+            error_variance=None if variances is None else variances[..., users],
+        )  # fmt: skip
 
-    def copy(self) -> "Problem":
+    def copy(self) -> Self:
         """Shares no array, and knows nothing of where this problem came from."""
-        return Problem(power=self.power, **{name: getattr(self, name) for name in _PER_USER})
+        return replace(self)
 
-    def trusted(self) -> "Problem":
+    def trusted(self) -> Self:
         """The same problem if the estimate were the truth."""
-        return Problem(
-            self.channels, self.sinr_targets, self.power, self.rates, packets=self.packets
-        )
+        return replace(self, error_variance=None)
 
     def batch(self) -> "ProblemBatch":
         """A batch of one that shares this problem's arrays."""
         return ProblemBatch(
             self.channels[None], self.sinr_targets[None], self.power,
+            None if self.rates is None else self.rates[None],
             error_variance=None if self.error_variance is None else self.error_variance[None],
             packets=None if self.packets is None else self.packets[None],
         )  # fmt: skip
 
+    def blocks(self) -> "ProblemBatch":
+        """A row for each block."""
+        return self.batch().each_block()
+
+    def block(self, index: int) -> "Problem":
+        one: Problem = self.batch().at_blocks(np.array([index])).problem(0)
+        return one
+
+
+@lists_inherited
+class Problem(SlotProblem):
+    """One block, as in the letter: `channels` is (K, Nt)."""
+
+    _axes = ("user", "antenna")
+
+
+@lists_inherited
+class BandProblem(SlotProblem):
+    """B blocks, each with its own channel and budget: `channels` is (B, K, Nt)."""
+
+    _axes = ("block", "user", "antenna")
+
 
 @dataclass(slots=True, eq=False)
 class ProblemBatch:
-    """B problems of one size and budget, unchecked. Fields are `Problem`'s and `Drop`'s.
-
-    In a batch of bands, `channels` and `error_variance` have an axis of blocks after the first.
-    """
+    """N problems of one size and budget, unchecked. Fields are `SlotProblem`'s and `Drop`'s."""
 
     channels: Complexes
     sinr_targets: Floats
@@ -152,22 +194,17 @@ class ProblemBatch:
     packets: Floats | None = None
 
     @classmethod
-    def of(cls, problems: Sequence[Any]) -> Self:
-        """Stack problems that share their size and budget, with the arrays that all have."""
-        arrays: dict[str, Any] = {}
-        for name in _PER_USER:
-            each = [getattr(problem, name) for problem in problems]
-            if all(array is not None for array in each):
-                arrays[name] = np.array(each)
-        if "error_variance" not in arrays and any(p.error_variance is not None for p in problems):
-            raise ValueError("problems with and without estimation error cannot share a batch")
-        return cls(power=problems[0].power, **arrays)
+    def of(cls, problems: Sequence[SlotProblem]) -> "ProblemBatch":
+        return cls.join([problem.batch() for problem in problems])
 
     @classmethod
-    def join(cls, batches: Sequence["ProblemBatch"]) -> Self:
+    def join(cls, batches: Sequence["ProblemBatch"]) -> "ProblemBatch":
+        """With the arrays that all have. Known channels beside estimates have an error of 0."""
+        if any(batch.error_variance is not None for batch in batches):
+            batches = [batch.as_estimates() for batch in batches]
+        arrays = ((n, [getattr(batch, n) for batch in batches]) for n in batches[0].array_names())
         joined: dict[str, Any] = {
-            name: np.concatenate([getattr(batch, name) for batch in batches])
-            for name in batches[0].array_names()
+            name: np.concatenate(each) for name, each in arrays if all(a is not None for a in each)
         }
         return cls(power=batches[0].power, **joined)
 
@@ -190,25 +227,53 @@ class ProblemBatch:
             None if self.packets is None else self.packets[rows],
         )
 
+    @property
+    def by_block(self) -> Complexes:
+        """(N, B, K, Nt) a view of `channels`."""
+        return self.channels.reshape(len(self), -1, *self.channels.shape[-2:])
+
+    @property
+    def snr(self) -> Floats:
+        """(N, [B,] K) linear."""
+        return self.power * gains_of(self.channels)
+
+    def each_block(self) -> "ProblemBatch":
+        """N·B problems of one block, each row's blocks in order."""
+        rows, blocks = np.indices(self.by_block.shape[:2]).reshape(2, -1)
+        return self.at_blocks(blocks, rows)
+
+    def at_blocks(self, blocks: Ints, rows: Ints | None = None) -> "ProblemBatch":
+        """A problem of one block for each entry of `blocks`: of every row, or of `rows`."""
+        rows, channels = np.arange(len(self)) if rows is None else rows, self.by_block
+        picked = replace(self, channels=channels[:, :0], error_variance=None)[rows]
+        picked.channels = channels[rows, blocks]
+        if self.error_variance is not None:
+            picked.error_variance = self.error_variance.reshape(channels.shape[:3])[rows, blocks]
+        return picked
+
     def with_rows(self, rows: Ints, fresh: "ProblemBatch") -> "ProblemBatch":
         """A new batch in which `fresh` stands at `rows`."""
-        result = self[np.arange(len(self))]
-        for name in self.array_names():
-            getattr(result, name)[rows] = getattr(fresh, name)
-        return result
+        order = np.arange(len(self))
+        order[rows] = len(self) + np.arange(len(fresh))
+        return self.join([self, fresh])[order]
+
+    def as_estimates(self) -> "ProblemBatch":
+        if self.error_variance is not None:
+            return self
+        require_packets(self.packets)
+        return replace(self, error_variance=np.zeros(self.channels.shape[:-1]))
 
     def zero_beams(self) -> Complexes:
-        """(B, Nt, K) beamformers that send nothing."""
-        count, num_users, num_antennas = self.channels.shape
-        return np.zeros((count, num_antennas, num_users), np.complex128)
+        """(N, [B,] Nt, K) beamformers that send nothing."""
+        shape = self.channels.shape
+        return np.zeros((*shape[:-2], shape[-1], shape[-2]), np.complex128)
 
-    def arguments(self, row: int) -> dict[str, Any]:
-        """A row as the keywords of `Problem`."""
+    def problem(self, row: int) -> Any:
+        """A `Problem`, or a `BandProblem` if the batch has an axis of blocks."""
         arrays = {name: getattr(self, name) for name in _PER_USER}
-        return {"power": self.power} | {n: None if a is None else a[row] for n, a in arrays.items()}
-
-    def problem(self, row: int) -> Problem:
-        return Problem(**self.arguments(row))
+        kind = BandProblem if self.channels.ndim == 4 else Problem
+        own: dict[str, Any] = {name: None if a is None else a[row] for name, a in arrays.items()}
+        return kind(power=self.power, **own)
 
 
 def as_channels(channels: ArrayLike, axes: tuple[str, ...]) -> Complexes:
@@ -234,7 +299,11 @@ def require_packets(packets: Floats | None) -> Floats:
     return packets
 
 
-def require_schedulable(num_users: int) -> None:
+def require_schedulable(num_users: int, num_blocks: int = 1) -> None:
+    if num_blocks > 1 and num_blocks * num_users > MAX_BLOCK_USERS:
+        raise ValueError(
+            f"{num_blocks:,} blocks × {num_users:,} users exceed the limit of {MAX_BLOCK_USERS:,}"
+        )
     if num_users > MAX_SCHEDULED_USERS:
         raise ValueError(
             f"{num_users} users are more than one problem holds ({MAX_SCHEDULED_USERS}); "

@@ -1,6 +1,5 @@
-"""The one place that decides who is served."""
+"""The one place that decides who is served. It knows nothing of how the beams were designed."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -19,18 +18,14 @@ ERROR_SLACK = 1e-4
 
 
 class Judgement(NamedTuple):
-    served: Bools  # (B, K)
-    sinr: Floats  # (B, K) on the channels as the base station knows them
-    power: Floats  # (B,)
-    error_probability: Floats | None = None  # (B, K) under estimation error
-
-
-Rule = Callable[[ProblemBatch, Bools, Complexes], Judgement]
-"""What `verify_batch` is. It knows nothing of how the beams were designed."""
+    served: Bools  # (N, K)
+    sinr: Floats  # (N, K) on the channels as the base station knows them
+    power: Floats  # (N,)
+    error_probability: Floats | None = None  # (N, K) under estimation error
 
 
 def verify_batch(problems: ProblemBatch, claimed: Bools, beamformers: Complexes) -> Judgement:
-    """Whom of `claimed` (B, K) the `beamformers` (B, Nt, K) serve.
+    """Whom of `claimed` (N, K) the `beamformers` (N, Nt, K) serve.
 
     A user whose channel is known must meet its SINR target. One whose channel is estimated must
     have a mean decoding error of at most its ε.

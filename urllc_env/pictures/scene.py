@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from urllc_env.arrays import Bools, Complexes, Floats, Ints
-from urllc_env.physics.band import BandProblem
-from urllc_env.physics.problem import Problem
+from urllc_env.physics.problem import BandProblem, Problem
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,5 +1,6 @@
 """What the learners share that form their loss while acting, and so need no rollout buffer."""
 
+from abc import abstractmethod
 from typing import Any
 
 import numpy as np
@@ -11,13 +12,26 @@ from torch import Tensor
 
 
 class DirectGradient(OnPolicyAlgorithm):
-    """A subclass's `collect_rollouts` sets the loss and the entropy, then calls `_act`.
+    """A subclass's `_learn` sets the loss and the entropy, then calls `_act`.
 
     One that plays outside the `VecEnv` calls `_count` instead.
     """
 
     _loss: Tensor
     _entropy: Tensor
+
+    def _setup_model(self) -> None:
+        super()._setup_model()
+        self._rng = np.random.default_rng(self.seed)
+
+    def collect_rollouts(
+        self, env: VecEnv, callback: BaseCallback, rollout_buffer: Any, n_rollout_steps: int
+    ) -> bool:
+        callback.on_rollout_start()
+        return self._learn(env, callback)
+
+    @abstractmethod
+    def _learn(self, env: Any, callback: BaseCallback) -> bool: ...
 
     def _act(self, env: VecEnv, callback: BaseCallback, actions: np.ndarray) -> bool:
         observation: Any

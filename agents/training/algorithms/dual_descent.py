@@ -10,17 +10,14 @@ from typing import Any
 import numpy as np
 import torch
 from stable_baselines3 import A2C
-from stable_baselines3.common.buffers import RolloutBuffer
 from stable_baselines3.common.callbacks import BaseCallback
-from stable_baselines3.common.vec_env import VecEnv
 
 from agents.band.network import read_pairs
 from agents.training.algorithms.direct_gradient import DirectGradient
-from baselines.band.decoder import heaviest_among
 from urllc_env.arrays import Bools, Complexes, Floats
 from urllc_env.compiler import compiled
+from urllc_env.decoding.band import heaviest_among
 from urllc_env.feasibility.uplink import FULL_LOAD
-from urllc_env.physics.sinr import gains_of
 
 # Sets are found under weights that vary by this much, which rounds off the bound's corners.
 _NOISE, _DRAWS = 0.06, 2
@@ -30,23 +27,11 @@ _BOUND_WEIGHT = 2.0
 class DualDescent(DirectGradient, A2C):
     """One step is one band."""
 
-    def _setup_model(self) -> None:
-        super()._setup_model()
-        self._rng = np.random.default_rng(self.seed)
-
-    def collect_rollouts(
-        self,
-        env: VecEnv,
-        callback: BaseCallback,
-        rollout_buffer: RolloutBuffer,
-        n_rollout_steps: int,
-    ) -> bool:
-        callback.on_rollout_start()
-        playground: Any = env
+    def _learn(self, env: Any, callback: BaseCallback) -> bool:
         network: Any = self.policy.features_extractor.network
-        bands = playground.source.draw(self._rng, env.num_envs)
+        bands = env.source.draw(self._rng, env.num_envs)
         targets = bands.sinr_targets[:, None]
-        costs = targets / np.maximum(bands.power * gains_of(bands.channels), 1e-300)
+        costs = targets / np.maximum(bands.snr, 1e-300)
         guesses, weights = network(read_pairs(bands.channels, targets, costs))
 
         noise = 1 + _NOISE * self._rng.standard_normal((_DRAWS, *costs.shape))

@@ -20,14 +20,14 @@ _SLOT_BITS = 13
 _MOST_NODES = 150
 
 
-class Outlook(NamedTuple):
-    """B episodes in the current slot, which is slot 0 of the H + 1 here."""
+class SlotWindow(NamedTuple):
+    """N episodes in the current slot, which is slot 0 of the H + 1 here."""
 
-    channels: Complexes  # (B, H + 1, K, Nt)
-    targets: Floats  # (B, K)
+    channels: Complexes  # (N, H + 1, K, Nt)
+    targets: Floats  # (N, K)
     budget: float
     now: int  # the current slot's number
-    memory: Ints  # (B, a power of two) zero at the start of an episode
+    memory: Ints  # (N, a power of two) zero at the start of an episode
 
 
 class _Scratch(NamedTuple):
@@ -41,28 +41,28 @@ class _Scratch(NamedTuple):
 
 
 @compiled
-def crowded_rows(outlook: Outlook, waiting: Ints) -> Ints:
-    """The rows whose `waiting` (B,) users do not all fit, so that there is a choice."""
-    scratch, is_crowded = _scratch_for(outlook), np.zeros(len(waiting), np.bool_)
+def crowded_rows(window: SlotWindow, waiting: Ints) -> Ints:
+    """The rows whose `waiting` (N,) users do not all fit, so that there is a choice."""
+    scratch, is_crowded = _scratch_for(window), np.zeros(len(waiting), np.bool_)
     for row in range(len(waiting)):
-        is_crowded[row] = not _fits(outlook, row, 0, waiting[row], scratch)
+        is_crowded[row] = not _fits(window, row, 0, waiting[row], scratch)
     return np.flatnonzero(is_crowded)
 
 
 @compiled
-def heaviest_choices(outlook: Outlook, rows: Ints, weights: Floats) -> Ints:
+def heaviest_choices(window: SlotWindow, rows: Ints, weights: Floats) -> Ints:
     """(N, C) the heaviest set for each of `weights` (N, C, K), or -1 where it is a repeat."""
-    scratch, choices = _scratch_for(outlook), np.empty(weights.shape[:2], np.int64)
+    scratch, choices = _scratch_for(window), np.empty(weights.shape[:2], np.int64)
     for index, row in enumerate(rows):
         for choice in range(weights.shape[1]):
-            found = _heaviest(outlook, row, 0, weights[index, choice], scratch)
+            found = _heaviest(window, row, 0, weights[index, choice], scratch)
             choices[index, choice] = -1 if found in choices[index, :choice] else found
     return choices
 
 
 @compiled
 def playout_misses(
-    outlook: Outlook, rows: Ints, choices: Ints, queues: Ints, link_weights: Floats,
+    window: SlotWindow, rows: Ints, choices: Ints, queues: Ints, link_weights: Floats,
     urgency: float, arrivals: Ints, costs: Floats, left_over: float,
 ) -> Floats:  # fmt: skip
     """(N, C) mean cost of the misses after each of the `choices` (N, C) in `rows` (N,).
@@ -75,7 +75,7 @@ def playout_misses(
         left_over: What a packet that is still queued at the horizon counts as.
     """
     _, futures, horizon, depth = arrivals.shape
-    scratch, misses = _scratch_for(outlook), np.zeros(choices.shape)
+    scratch, misses = _scratch_for(window), np.zeros(choices.shape)
     queue, weights = np.empty(depth, np.int64), np.empty(costs.shape[1])
     for index, row in enumerate(rows):
         for choice in range(choices.shape[1] if choices[index, 1:].max() >= 0 else 0):
@@ -88,7 +88,7 @@ def playout_misses(
                     for wait in range(depth):
                         queue[wait] |= arrivals[index, future, slot, wait]
                     _weigh(queue, link_weights[index, slot], urgency, weights)
-                    served = _heaviest(outlook, row, slot + 1, weights, scratch)
+                    served = _heaviest(window, row, slot + 1, weights, scratch)
                     total += _cost(_pass_slot(queue, served), costs, index)
                 for wait in range(depth):
                     total += left_over * _cost(queue[wait], costs, index)
@@ -103,8 +103,8 @@ def as_bits(packets: Bools) -> Ints:
 
 
 @compiled
-def _scratch_for(outlook: Outlook) -> _Scratch:
-    size, num_antennas = outlook.channels.shape[2:]
+def _scratch_for(window: SlotWindow) -> _Scratch:
+    size, num_antennas = window.channels.shape[2:]
     geometry, work = uplink.empty_geometry(size, num_antennas), uplink.workspace_for(size)
     users, in_order, order, path = np.arange(4 * size).reshape(4, size) % size
     return _Scratch(geometry, work, np.empty(size), users, in_order, order, path)
@@ -142,10 +142,10 @@ def _weigh(queue: Ints, link_weights: Floats, urgency: float, weights: Floats) -
 
 
 @compiled
-def _heaviest(outlook: Outlook, row: int, slot: int, weights: Floats, scratch: _Scratch) -> int:
+def _heaviest(window: SlotWindow, row: int, slot: int, weights: Floats, scratch: _Scratch) -> int:
     """Depth first, heaviest users first, so that a search which is cut short has the greedy set."""
-    order, path, memory = scratch.order, scratch.path, outlook.memory
-    size, stamp = 0, ((outlook.now + slot) % (1 << _SLOT_BITS) + 1) << MOST_USERS
+    order, path, memory = scratch.order, scratch.path, window.memory
+    size, stamp = 0, ((window.now + slot) % (1 << _SLOT_BITS) + 1) << MOST_USERS
     for user in range(len(weights)):
         if weights[user] > 0:
             place = size
@@ -163,7 +163,7 @@ def _heaviest(outlook: Outlook, row: int, slot: int, weights: Floats, scratch: _
             if known >> 1 == stamp | larger:
                 fits = known & 1 == 1
             else:
-                fits = _fits(outlook, row, slot, larger, scratch)
+                fits = _fits(window, row, slot, larger, scratch)
                 memory[row, _place(stamp | larger, memory.shape[1])] = (stamp | larger) << 1 | fits
             if fits:
                 path[depth], subset, weight = candidate, larger, weight + weights[order[candidate]]
@@ -186,11 +186,11 @@ def _place(key: int, size: int) -> int:
 
 
 @compiled
-def _fits(outlook: Outlook, row: int, slot: int, subset: int, scratch: _Scratch) -> bool:
-    channels, size = outlook.channels[row, slot], 0
+def _fits(window: SlotWindow, row: int, slot: int, subset: int, scratch: _Scratch) -> bool:
+    channels, size = window.channels[row, slot], 0
     for user in range(len(channels)):
         if subset >> user & 1:
             scratch.users[size], size = user, size + 1
     geometry = scratch.geometry
-    uplink.gather(geometry, channels, outlook.targets[row], outlook.budget, scratch.users, size)
+    uplink.gather(geometry, channels, window.targets[row], window.budget, scratch.users, size)
     return uplink.cold_load(geometry, scratch.in_order, size, scratch.x, scratch.work) < np.inf

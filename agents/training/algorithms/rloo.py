@@ -9,10 +9,8 @@ from typing import Any
 import numpy as np
 import torch
 from stable_baselines3 import A2C
-from stable_baselines3.common.buffers import RolloutBuffer
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.utils import obs_as_tensor
-from stable_baselines3.common.vec_env import VecEnv
 
 from agents.training.algorithms.direct_gradient import DirectGradient
 
@@ -22,14 +20,7 @@ MASKS_PER_PROBLEM = 32
 class RLOO(DirectGradient, A2C):
     """One step counts one problem, with all its masks."""
 
-    def collect_rollouts(
-        self,
-        env: VecEnv,
-        callback: BaseCallback,
-        rollout_buffer: RolloutBuffer,
-        n_rollout_steps: int,
-    ) -> bool:
-        callback.on_rollout_start()
+    def _learn(self, env: Any, callback: BaseCallback) -> bool:
         last: Any = self._last_obs
         policy: Any = self.policy
         choices = policy.get_distribution(obs_as_tensor(last, self.device)).distribution

@@ -21,7 +21,7 @@ class RowSeeds:
         """By row: the generator, and its seed or -1 where that is unknown."""
 
     def reseed(self, seed: Any, rows: Bools) -> int | None:
-        """Apply `seed` to `rows` (B,). Returns the new seed of the shared stream, if any."""
+        """Apply `seed` to `rows` (N,). Returns the new seed of the shared stream, if any."""
         if seed is None:
             return None
         if not isinstance(seed, Sequence) and np.ndim(seed) == 0:

@@ -1,12 +1,18 @@
 """Refusing settings that would have no effect: unknown keywords, and late assignments."""
 
 from collections.abc import Collection, Iterable
+from dataclasses import replace
+from enum import Enum
+from os import PathLike, fspath
 from typing import Any
 
-from urllc_env.instances.factory import FIELDS, OPTIONS
-from urllc_env.instances.traffic import TRAFFIC_FIELDS
+import numpy as np
+
+from urllc_env.instances.make_scenario import FIELDS, OPTIONS, as_keywords
+from urllc_env.instances.scenario import Scenario
 from urllc_env.names import require_known
 from urllc_env.pictures import require_render_mode
+from urllc_env.simulation.traffic import TRAFFIC_FIELDS
 
 _FIXED = frozenset({
     *FIELDS, *OPTIONS, *TRAFFIC_FIELDS, "scenario", "power", "sinr_targets", "checker", "solver",
@@ -41,6 +47,8 @@ class FixedSettings:
             )
         if name == "render_mode":
             require_render_mode(value)
+        if name == "spec" and value is not None:  # data sets store it as JSON
+            value = replace(value, kwargs={k: _as_plain(v) for k, v in value.kwargs.items()})
         super().__setattr__(name, value)
 
     def set_wrapper_attr(self, name: str, value: Any, *, force: bool = True) -> bool:
@@ -48,3 +56,17 @@ class FixedSettings:
         if found := force or name in _FIXED or hasattr(self, name):
             setattr(self, name, value)
         return found
+
+
+def _as_plain(value: Any) -> Any:
+    if isinstance(value, Scenario):
+        return {name: _as_plain(part) for name, part in as_keywords(value).items()}
+    if isinstance(value, np.generic | np.ndarray) and value.ndim <= 1:
+        return value.tolist()
+    return (
+        fspath(value)
+        if isinstance(value, PathLike)
+        else value.value
+        if isinstance(value, Enum)
+        else value
+    )

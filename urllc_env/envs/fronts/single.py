@@ -47,7 +47,7 @@ class SingleEnv(FixedSettings, gym.Env[Observation, Any]):
             self.simulator.reset(self.np_random)
         else:
             self.simulator.start(given)
-        return self._observe(), {}
+        return self._observe(), _only_row(self.simulator.first_info())
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         actions = np.asarray(action)[None]
@@ -56,11 +56,14 @@ class SingleEnv(FixedSettings, gym.Env[Observation, Any]):
                 f"the action must have shape {self.action_space.shape}, got {actions.shape[1:]}"
             )
         rewards, terminated, truncated, info = self.simulator.step(actions)
-        row = {key: value.item() if value.ndim == 1 else value[0] for key, value in info.items()}
-        return self._observe(), rewards.item(), terminated.item(), truncated.item(), row
+        return self._observe(), rewards.item(), terminated.item(), truncated.item(), _only_row(info)
 
     def render(self) -> Any:
         return self.render_mode and render(self.simulator.scene(0), self.render_mode)
 
     def _observe(self) -> Observation:
         return {key: value[0] for key, value in self.simulator.observe().items()}
+
+
+def _only_row(info: dict[str, Any]) -> dict[str, Any]:
+    return {key: value.item() if value.ndim == 1 else value[0] for key, value in info.items()}

@@ -12,7 +12,7 @@ from urllc_env.envs.fronts.rows import RowAccess
 from urllc_env.envs.fronts.seeds import RowSeeds, Seed
 from urllc_env.envs.fronts.settings import require_keywords
 from urllc_env.envs.simulator import ScenarioLike, Simulator
-from urllc_env.envs.starts import alike, require_one_budget, reset_options
+from urllc_env.envs.starts import require_one_budget, reset_options
 from urllc_env.physics.problem import ProblemBatch
 from urllc_env.pictures import RENDER_METADATA, render
 
@@ -20,7 +20,7 @@ _ARGUMENTS = ("num_envs", "scenario", "autoreset_mode", "max_episode_steps", "re
 
 
 class BatchedEnv(RowAccess):
-    """B environments that step as arrays."""
+    """N environments that step as arrays."""
 
     simulator_class: ClassVar[type[Simulator]]
     autoreset_mode: AutoresetMode
@@ -63,7 +63,7 @@ class BatchedEnv(RowAccess):
     def reset(
         self, *, seed: Seed = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
-        """Restart every row, or those of `options["reset_mask"]` (B,).
+        """Restart every row, or those of `options["reset_mask"]` (N,).
 
         Under one `seed` the rows share a stream: row i starts on the i-th problem of a single
         environment with that seed. With a list, row i is a single environment with `seed[i]`.
@@ -76,7 +76,7 @@ class BatchedEnv(RowAccess):
         given = self._given(chosen["problem"], rows) if "problem" in chosen else None
         super().reset(seed=self._seeds.reseed(seed, rows))
         self._restart(rows, given)
-        return self.simulator.observe(), {}
+        return self.simulator.observe(), self._after_restart({}, rows)
 
     def step(self, actions: Any) -> tuple[Observation, Floats, Bools, Bools, dict[str, Any]]:
         waiting = self._ended
@@ -86,28 +86,43 @@ class BatchedEnv(RowAccess):
             raise gym.error.ResetNeeded("autoreset is disabled, and an episode has ended")
         if waiting.all():
             self._restart(waiting)
-            return self.simulator.observe(), np.zeros(self.num_envs), ~waiting, ~waiting, {}
+            return (
+                self.simulator.observe(),
+                np.zeros(self.num_envs),
+                ~waiting,
+                ~waiting,
+                self._after_restart({}, waiting),
+            )
 
         rewards, terminated, truncated, results = self.simulator.step(actions)
         self._steps += 1
         if self._most_steps is not None:
             truncated |= self._steps >= self._most_steps
         if waiting.any():  # these rows only restart: their action counts for nothing
-            for array in (rewards, terminated, truncated, *results.values()):
-                array[waiting] = 0
+            rewards[waiting] = terminated[waiting] = truncated[waiting] = 0
             self._restart(waiting)
         self._ended = ended = terminated | truncated
-        info = _flagged(results, ~waiting)
-        if self.autoreset_mode == AutoresetMode.SAME_STEP and ended.any():
+        if self.autoreset_mode != AutoresetMode.SAME_STEP or not ended.any():
+            info = self._after_restart(results, waiting)
+        else:
             final = {"final_obs": self._final_observations(ended)}
-            info = _flagged(results, ~ended) if not ended.all() else {}
-            info |= _flagged(final | {"final_info": _flagged(results, ended)}, ended)
+            info = _flagged(final | {"final_info": _flagged(results, ended)}, ended)
             self._restart(ended)
+            info |= self._after_restart(results, ended)
         return self.simulator.observe(), rewards, terminated, truncated, info
 
     def render(self) -> Any:
         mode, rows = self.render_mode, range(self.num_envs)
         return mode and tuple(render(self.simulator.scene(row), mode) for row in rows)
+
+    def _after_restart(self, results: dict[str, Any], rows: Bools) -> dict[str, Any]:
+        """A reset's info in `rows`, and a step's `results`, if any, in the others."""
+        if results and not rows.any():
+            return _flagged(results, ~rows)
+        info = self.simulator.first_info()
+        for key in info if not rows.all() else ():
+            info[key][~rows] = results[key][~rows] if results else 0
+        return _flagged(info, rows | bool(results))
 
     def _as_rows(self, reset_mask: Any) -> Bools:
         rows = np.asarray(reset_mask)
@@ -118,7 +133,7 @@ class BatchedEnv(RowAccess):
         return rows.astype(np.bool_)
 
     def _given(self, problem: Any, rows: Bools) -> tuple[Bools, ProblemBatch] | None:
-        """(B,) the rows that start on a given problem, and their problems."""
+        """(N,) the rows that start on a given problem, and their problems."""
         each = problem if isinstance(problem, list | tuple) else [problem] * self.num_envs
         if len(each) != self.num_envs:
             raise ValueError(f"give one problem, or one per row ({self.num_envs}); got {len(each)}")
@@ -130,7 +145,7 @@ class BatchedEnv(RowAccess):
             return None
         batch = self.simulator.as_batch([each[row] for row in np.flatnonzero(posed)])
         if self.num_envs > 1:  # these rows will stand beside drawn ones
-            require_one_budget([batch.power, getattr(self.simulator.source, "power", batch.power)])
+            require_one_budget([batch.power, self.simulator.source.power])
         return posed, batch
 
     def _restart(self, rows: Bools, given: tuple[Bools, ProblemBatch] | None = None) -> None:
@@ -140,7 +155,7 @@ class BatchedEnv(RowAccess):
         if given is not None:
             posed, fresh = given
             if len(drawn := np.flatnonzero(rows & ~posed)):
-                both = ProblemBatch.join(alike([fresh, self.simulator.draw(rngs, drawn)]))
+                both = ProblemBatch.join([fresh, self.simulator.draw(rngs, drawn)])
                 fresh = both[np.argsort(np.concatenate([np.flatnonzero(posed), drawn]))]
             self.simulator.start(fresh, where)
         elif rows.any():
@@ -155,7 +170,7 @@ class BatchedEnv(RowAccess):
 
 
 def split_rows(arrays: dict[str, Any]) -> list[dict[str, Any]]:
-    """A dict of (B, ...) arrays as B dicts."""
+    """A dict of (N, ...) arrays as N dicts."""
     rows: list[dict[str, Any]] = [{} for _ in range(len(next(iter(arrays.values()))))]
     for key, array in arrays.items():
         for row, value in zip(rows, array.tolist() if array.ndim == 1 else array, strict=True):

@@ -1,13 +1,12 @@
-"""`robust`: search among the cheapest sets of each size, under the check with margins."""
+"""The heaviest set that keeps its promise on estimated channels, among those that a beam offers."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from baselines import beam
-from baselines.decoder import WEIGHT_POWER, heaviest_set
-from baselines.heuristics import problem_geometry
-from urllc_env.arrays import Bools, Floats, require_count
+from urllc_env.arrays import Bools, Floats
+from urllc_env.decoding import beam_search
+from urllc_env.decoding.known import WEIGHT_POWER, heaviest_set
 from urllc_env.feasibility.checkers import serve
 from urllc_env.feasibility.margins import hopeful_view
 from urllc_env.feasibility.uplink import geometry_of
@@ -17,26 +16,14 @@ from urllc_env.physics.schedule import Schedule
 _SETS_PER_TRY = 4
 
 
-class Robust:
-    """The largest set that keeps its promise, among the `tries` cheapest of each size."""
-
-    def __init__(self, tries: int = 6) -> None:
-        require_count("tries", tries)
-        self.tries = tries
-
-    def __call__(self, problem: Problem) -> Schedule:
-        if problem.error_variance is None:
-            return on_known_channels(problem)
-        return heaviest_verified(problem, np.ones(problem.num_users), self.tries)
-
-
-def on_known_channels(problem: Problem) -> Schedule:
-    """What every method for estimates comes to when there is no error."""
-    return serve(problem, heaviest_set(problem_geometry(problem), np.ones(problem.num_users)))
-
-
 def heaviest_verified(problem: Problem, weights: Floats, tries: int = 3) -> Schedule:
-    """The first candidate that passes, in order of total `weights` (K,). Users of 0 stay out."""
+    """The first candidate that passes, in order of total `weights` (K,). Users of 0 stay out.
+
+    With no error, as in a slot with pilots or an all-zero block, it is the exact search's set.
+    """
+    if problem.error_variance is None:
+        geometry = geometry_of(problem.channels, problem.sinr_targets, problem.power)
+        return serve(problem, heaviest_set(geometry, weights))
     # Sets of heavy users often fail where a larger set of cheap ones would pass and weigh more.
     tastes = [weights] if len(np.unique(weights[weights > 0])) < 2 else [weights, np.sign(weights)]
     found = (
@@ -61,6 +48,8 @@ def candidates(problem: Problem, weights: Floats, tries: int) -> Iterator[Bools]
     geometry = geometry_of(view.channels[0], view.sinr_targets[0], view.power)
     with np.errstate(divide="ignore"):
         bonuses = WEIGHT_POWER * np.log(weights)
-    level = beam.next_level(geometry, beam.root(), bonuses, _SETS_PER_TRY * tries)
-    while len((level := beam.next_level(geometry, level, bonuses, _SETS_PER_TRY * tries)).ranks):
+    level = beam_search.next_level(geometry, beam_search.root(), bonuses, _SETS_PER_TRY * tries)
+    while len(
+        (level := beam_search.next_level(geometry, level, bonuses, _SETS_PER_TRY * tries)).ranks
+    ):
         yield (level.users[np.argsort(level.ranks)[:tries], :, None] == users).any(axis=1)

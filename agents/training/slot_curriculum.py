@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from agents.training.curricula import BandCurriculum, TrafficCurriculum
 from urllc_env.instances.scenario import SCENARIOS, Scenario
+from urllc_env.instances.sources import ProblemSource
 from urllc_env.physics.channels import rayleigh
 from urllc_env.physics.problem import ProblemBatch
 
@@ -17,7 +17,7 @@ _POWER = 10.0
 
 
 @dataclass(frozen=True)
-class Curriculum:
+class SlotCurriculum(ProblemSource):
     """The named scenarios and random ones, padded to one size with all-zero users and antennas."""
 
     shares: tuple[float, ...]
@@ -70,17 +70,6 @@ class Curriculum:
             error_prob_choices=(1e-5, 1e-7, 1e-9),
             cell_radius=rng.triangular(10, 30, 100),
         )
-
-
-Mix = Curriculum | TrafficCurriculum | BandCurriculum
-CURRICULA: dict[str, Mix] = {
-    "curriculum": Curriculum((0.08, 0.1, 0.17, 0.35)),
-    # A small problem is only a few steps of the sequential environment, so it needs a larger share.
-    "curriculum-small": Curriculum((0.7, 0.04, 0.06, 0.1)),
-    "curriculum-loud": Curriculum((0.2, 0.12, 0.27, 0.21), loud_share=0.4),
-    "curriculum-traffic": TrafficCurriculum(),
-    "curriculum-band": BandCurriculum(),
-}
 
 
 def _correlate(rng: np.random.Generator, problems: ProblemBatch) -> None:

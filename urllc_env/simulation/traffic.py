@@ -1,4 +1,4 @@
-"""The settings of traffic over time, and its arrival processes."""
+"""The settings of traffic over time."""
 
 import warnings
 from dataclasses import KW_ONLY, asdict, dataclass, fields
@@ -7,46 +7,47 @@ from typing import Any
 import numpy as np
 
 from urllc_env.arrays import (
-    Bools,
-    Floats,
     as_floats,
     as_positive,
     require_count,
 )
-from urllc_env.instances.knowledge import PerUser
+from urllc_env.instances.settings import Knowledge, PerUser, names_in
 from urllc_env.names import require_known
 from urllc_env.physics.channels import jakes_correlation
+from urllc_env.simulation.arrivals import ARRIVALS, Arrivals
 
-_DEFAULT_CORRELATION = 0.9
+DEFAULT_LENGTH, _DEFAULT_CORRELATION = 200, 0.9
 
 
 @dataclass(frozen=True)
 class Traffic:
-    """Arrivals, deadlines and fading over slots. The first three fields may be given per user."""
+    """Traffic: arrivals, deadlines and fading over slots."""
 
     arrivals: str | tuple[str, ...] = "bernoulli"
-    """One of "bernoulli", "periodic" (random phase) and "bursty" (on and off)."""
+    """bernoulli, periodic (with a random phase) or bursty (on and off): one, or one per user."""
     arrival_rate: PerUser = 0.35
-    """Mean packets per slot, in [0, 1]."""
+    """Mean packets per slot and user, from 0 to 1, likewise."""
     deadline: int | tuple[int, ...] = 4
-    """Slots in which a packet may be sent, counting the one it arrives in."""
+    """Slots in which a packet may be sent, counting the one it arrives in, likewise."""
     burst_length: float = 4.0
-    """Mean slots in a burst, with one packet in each."""
+    """Mean slots in a burst of bursty arrivals, with one packet in each."""
     correlation: float | None = None
-    """Of the fading between neighbouring slots. 0.9 unless given, or set by `speed`."""
+    """Of the fading between neighbouring slots, in place of a speed. (default: 0.9)"""
     speed: float | None = None
-    """In m/s."""
-    carrier: float = 3.5e9
-    """In Hz."""
+    """The same setting as the scenario's, as is `carrier`. Give it in either place."""
+    carrier: float = Knowledge.carrier
     slot_length: float = 1e-3
-    """In seconds."""
+    """In seconds, with a speed."""
     episode_length: int | None = None
-    """In slots. 200 unless given, or fewer if stored channels run out."""
+    """In slots. Stored channels may run out sooner. (default: 200)"""
     _: KW_ONLY
     pilot_period: int = 1
     """Slots from one channel estimate to the next. In between, the estimate ages."""
     draw_errors: bool = False
-    """Each transmission fails with its error probability on the true channel, and is kept."""
+    """Let each transmission fail with its error probability on the true channel, and try again."""
+    fading: str | None = None
+    """With a speed: jakes has the correlation J0 at every lag, and gauss-markov only between
+    neighbouring slots. By default, jakes where estimates age between pilots."""
 
     def __post_init__(self) -> None:
         for name in ("burst_length", "correlation", "speed", "carrier", "slot_length"):
@@ -70,6 +71,8 @@ class Traffic:
             raise ValueError("give correlation or speed, not both")
         if not abs(as_floats("correlation", self.fading_correlation)) <= 1:
             raise ValueError(f"correlation must lie in [-1, 1], got {self.correlation}")
+        if self.fading is not None:
+            require_known("fading", self.fading, ("jakes", "gauss-markov"))
         needs = {} if self.speed is not None else {"carrier": "a speed", "slot_length": "a speed"}
         if "bursty" not in np.ravel(self.arrivals):
             needs["burst_length"] = "bursty arrivals"
@@ -83,38 +86,13 @@ class Traffic:
             return jakes_correlation(self.speed, self.carrier, self.slot_length)
         return _DEFAULT_CORRELATION if self.correlation is None else self.correlation
 
+    def processes(self, num_users: int) -> Arrivals:
+        return Arrivals(self.arrivals, self.arrival_rate, self.burst_length, num_users)
+
     def describe(self) -> dict[str, Any]:
         # Keyword fields are left out at their defaults, so that stored descriptions still match.
         usual = [f.name for f in fields(self) if f.kw_only and getattr(self, f.name) == f.default]
         return {k: np.asarray(v).tolist() for k, v in asdict(self).items() if k not in usual}
 
 
-TRAFFIC_FIELDS = tuple(field.name for field in fields(Traffic))
-
-
-def part_traffic(options: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The options that are fields of `Traffic`, and the scenario's. Some may be both."""
-    traffic = {name: value for name, value in options.items() if name in TRAFFIC_FIELDS}
-    shared = ("speed", "carrier") if "estimate_age" in options else ()
-    return traffic, {k: v for k, v in options.items() if k not in traffic or k in shared}
-
-
-def _bernoulli(uniforms: Floats, rates: Floats, burst_length: float) -> Bools:
-    return uniforms < rates
-
-
-def _periodic(uniforms: Floats, rates: Floats, burst_length: float) -> Bools:
-    due = np.floor(uniforms[0] + rates * np.arange(len(uniforms) + 1)[:, None])
-    arrivals: Bools = np.diff(due, axis=0) > 0
-    return arrivals
-
-
-def _bursty(uniforms: Floats, rates: Floats, burst_length: float) -> Bools:
-    stays_on, turns_on = 1 - 1 / burst_length, rates / (1 - rates) / burst_length
-    on = uniforms < rates
-    for slot in range(1, len(on)):
-        on[slot] = uniforms[slot] < np.where(on[slot - 1], stays_on, turns_on)
-    return on
-
-
-ARRIVALS = {"bernoulli": _bernoulli, "periodic": _periodic, "bursty": _bursty}
+TRAFFIC_FIELDS = names_in(Traffic)

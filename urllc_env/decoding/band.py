@@ -1,44 +1,26 @@
-"""From a weight for each user in each block to a schedule: block after block, the heaviest set."""
+"""Block after block, the heaviest set of the users who are left, on known channels. Compiled."""
 
 import numpy as np
 
-from baselines import branch_and_bound
-from baselines.beam import beam_search
-from baselines.decoder import WEIGHT_POWER
-from baselines.estimates.search import heaviest_verified
 from urllc_env.arrays import Bools, Complexes, Floats, Ints
 from urllc_env.compiler import compiled
+from urllc_env.decoding import branch_and_bound
+from urllc_env.decoding.beam_search import beam_search
+from urllc_env.decoding.known import WEIGHT_POWER
 from urllc_env.feasibility import uplink
 from urllc_env.feasibility.margins import hopeful_view
-from urllc_env.physics.band import UNSERVED, BandProblem, BandSchedule
-from urllc_env.physics.schedule import widened
+from urllc_env.physics.band import UNSERVED
+from urllc_env.physics.problem import SlotProblem
 
 # Only so many users per antenna, the heaviest, compete for a block.
 CANDIDATES_PER_ANTENNA = 8
 _NODES, _BEAM_WIDTH = 400, 8
 
 
-def costs_of(band: BandProblem) -> Floats:
+def costs_of(band: SlotProblem) -> Floats:
     """(B, K) γ/(P‖h‖²): the share of a block's budget that a user needs alone."""
-    if band.error_variance is None:
-        return band.sinr_targets / np.maximum(band.snr, 1e-300)
-    view = hopeful_view(band.blocks())
-    snr = band.power * (np.abs(view.channels) ** 2).sum(axis=2)
-    costs: Floats = view.sinr_targets / np.maximum(snr, 1e-300)
-    return costs
-
-
-def decode_estimates(band: BandProblem, weights: Floats) -> BandSchedule:
-    """`decode` under the check with margins."""
-    blocks, waiting = [], np.ones(band.num_users, np.bool_)
-    for index in range(band.num_blocks):
-        problem = band.block(index)
-        offered = weights[index] * (waiting & (problem.snr >= problem.sinr_targets))
-        users = np.sort(np.argsort(-offered)[: 4 * CANDIDATES_PER_ANTENNA * band.num_antennas])
-        found = heaviest_verified(problem.subset(users), offered[users])
-        blocks.append(widened(found, users, band.num_users))
-        waiting &= ~blocks[-1].mask
-    return BandSchedule(tuple(blocks))
+    view = band.blocks() if band.error_variance is None else hopeful_view(band.blocks())
+    return view.sinr_targets / np.maximum(view.snr, 1e-300)
 
 
 @compiled

@@ -2,7 +2,8 @@
 
 import tomllib
 import warnings
-from dataclasses import fields, replace
+from collections.abc import Mapping
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -12,21 +13,23 @@ from numpy.typing import ArrayLike
 
 from urllc_env.arrays import as_floats, require_count
 from urllc_env.files import load_qos, read_text
+from urllc_env.files.axis_words import parse_axes, sample_axes
 from urllc_env.files.drawn import Drawn, read_drawn, read_per_user
 from urllc_env.instances.report import report_channels, report_rule_1
 from urllc_env.instances.scenario import CELL_FIELDS, SCENARIOS, Scenario
+from urllc_env.instances.settings import Site, names_in
 from urllc_env.instances.splits import SPLITS
 from urllc_env.instances.stored import SPLIT_RULE, StoredChannels, read_stored
 from urllc_env.names import require_known
 from urllc_env.physics.factory_hall import NOISE_DBM, POWER_DBM
 
-FIELDS = tuple(field.name for field in fields(Scenario))
+FIELDS = names_in(Scenario)
 _READING = ("var", "axes", "layout", "conjugate", "limit", "block_size")
 OPTIONS = ("channels", "split", "split_rule", "qos", "power_dbm", "noise_dbm", *_READING)
 
 
 def make_scenario(
-    scenario: str | PathLike[str] | Scenario = "hotspot",
+    scenario: str | PathLike[str] | Scenario | Mapping[str, Any] = "hotspot",
     *,
     channels: str | PathLike[str] | ArrayLike | None = None,
     split: str | None = None,
@@ -38,6 +41,8 @@ def make_scenario(
 ) -> Scenario:
     """A named scenario, a TOML file or a `Scenario`, with any of its fields overridden.
 
+    A dict stands for a `Scenario`, as an environment's JSON spec holds it.
+
     Args:
         channels: A file or array to draw from in place of the cell. `var`, `axes`, `layout`,
             `conjugate`, `limit` and `block_size` go to `load_channels`. `num_users` draws from a
@@ -48,6 +53,8 @@ def make_scenario(
         qos: A table of packets and estimation errors, one row per user.
         power_dbm, noise_dbm: Together, an alternative to `snr_db`. In a hall, either alone.
     """
+    if isinstance(scenario, Mapping):
+        scenario = make_scenario(**scenario)
     base, values = _resolve(scenario)
     reading = {name: overrides.pop(name) for name in _READING if name in overrides}
     for name in overrides:
@@ -58,10 +65,8 @@ def make_scenario(
         raise ValueError(f"split_rule must be 1 or {SPLIT_RULE}, got {split_rule!r}")
     if qos is not None:
         _add_once(overrides, load_qos(qos), "the QoS table")
-    if overrides.get("hall", values.get("hall", base.hall)) and (power_dbm, noise_dbm) != (
-        None,
-        None,
-    ):
+    has_hall = (values | overrides).get("hall", base.hall) is not None
+    if has_hall and (power_dbm, noise_dbm) != (None, None):
         power_dbm = POWER_DBM if power_dbm is None else power_dbm
         noise_dbm = NOISE_DBM if noise_dbm is None else noise_dbm
     if (power_dbm is None) != (noise_dbm is None):
@@ -72,18 +77,16 @@ def make_scenario(
     values |= _one_way_to_give_the_error(_fixed_qos_wins(overrides))
     if channels is not None:
         reading["split_rule"] = split_rule or SPLIT_RULE
-        is_plain = all(reading.get(name) is None for name in ("var", "axes", "layout"))
         if (drawn := read_drawn(channels)) is not None and base is SCENARIOS["hotspot"]:
             values = _link_of(drawn, values) | values
         values = _with_stored(channels, split, base, values, overrides, reading)
-        if drawn is not None and is_plain:
-            values["channel_model"] = _with_record(channels, drawn, values)
+        if drawn is not None:
+            values["channel_model"] = _with_record(channels, drawn, values, reading)
     elif idle := [name for name, v in reading.items() if v is not None and v is not False]:
         raise ValueError(f"{', '.join(idle)} only applies with channels")
     elif isinstance(held := values.get("channel_model", base.channel_model), StoredChannels):
         num_users = values.get("num_users", base.num_users)
         values["channel_model"] = _split_again(held, split, split_rule, num_users)
-    has_hall = values.get("hall", base.hall) is not None
     if has_hall or values.get("channel_model", base.channel_model) is not None:
         for name in set(CELL_FIELDS) & set(overrides):
             raise ValueError(
@@ -93,6 +96,40 @@ def make_scenario(
     if channels is not None:
         report_channels(made, values["channel_model"])
     return made
+
+
+def scenario_values(options: Mapping[str, Any]) -> dict[str, Any]:
+    """The fields that `make_scenario(**options)` would have, unchecked, with no channels read."""
+    scenario = options.get("scenario") or "hotspot"
+    if isinstance(scenario, Mapping):
+        return scenario_values(scenario) | dict(options)
+    if not isinstance(scenario, PathLike | Scenario) and not (
+        str(scenario) in SCENARIOS or str(scenario).lower().endswith(".toml")
+    ):
+        return {}  # a source of the user's own, or a name that is refused elsewhere
+    base, values = _resolve(scenario)
+    if (drawn := read_drawn(options.get("channels"))) and base is SCENARIOS["hotspot"]:
+        values = _link_of(drawn, values | dict(options))
+    return (
+        {n: getattr(base, n) for n in FIELDS} | values | _one_way_to_give_the_error(dict(options))
+    )
+
+
+def as_keywords(scenario: Scenario) -> dict[str, Any]:
+    """What `make_scenario` makes `scenario` from. JSON holds it, unless it has Python objects."""
+    values = {
+        name: value
+        for name in FIELDS
+        if (value := getattr(scenario, name)) != getattr(Scenario, name)
+    }
+    if (stored := scenario.stored) is not None and stored.origin is not None:
+        values = {name: value for name, value in values.items() if name not in CELL_FIELDS}
+        values |= {"channel_model": None, "channels": stored.origin, **stored.reading}
+        values |= {
+            "split": stored.split if stored.is_chosen else None,
+            "num_users": scenario.num_users,
+        }
+    return values
 
 
 def default_scenario(name: str, options: dict[str, Any]) -> str:
@@ -196,15 +233,7 @@ def _with_stored(
 
 def _link_of(drawn: Drawn, given: dict[str, Any]) -> dict[str, Any]:
     """The budget, packets and error that a file was drawn with, where `given` leaves room."""
-    of_the_channels = (
-        *CELL_FIELDS,
-        "name",
-        "hall",
-        "channel_model",
-        "num_users",
-        "num_antennas",
-        "num_blocks",
-    )
+    of_the_channels = (*names_in(Site), "name", "num_antennas", "num_blocks")
     link = {k: v for k, v in drawn.scenario.items() if k in FIELDS and k not in of_the_channels}
     if given.get("speed", link.get("speed")) is None:
         link.pop("carrier", None)
@@ -214,8 +243,20 @@ def _link_of(drawn: Drawn, given: dict[str, Any]) -> dict[str, Any]:
     return link
 
 
-def _with_record(path: Any, drawn: Drawn, values: dict[str, Any]) -> StoredChannels:
-    stored, per_user = values["channel_model"], read_per_user(path)
+def _with_record(
+    path: Any, drawn: Drawn, values: dict[str, Any], reading: dict[str, Any]
+) -> StoredChannels:
+    """With each user's recorded packet and path gain, if samples and users are read as drawn."""
+    stored: StoredChannels = replace(values["channel_model"], stream=drawn.stream)
+    per_user, axes = read_per_user(path), parse_axes(reading.get("axes") or drawn.axes)
+    is_as_drawn = sample_axes(axes) == [0] and axes[-2] == "user"
+    if not is_as_drawn or reading.get("layout") or (reading.get("var") or "channels") != "channels":
+        warnings.warn(
+            f"{path} is not read as it was drawn, so its users lose their recorded packets and "
+            "path gains",
+            stacklevel=3,
+        )
+        return stored
     if any(
         list(values.get(name, ())) != drawn.scenario.get(name, [])
         for name in ("bits_choices", "error_prob_choices")
@@ -223,5 +264,4 @@ def _with_record(path: Any, drawn: Drawn, values: dict[str, Any]) -> StoredChann
         per_user.pop("picks", None)
     if any(array.ndim != 2 or len(array) != stored.grid.total for array in per_user.values()):
         raise ValueError(f"{path} is damaged: its arrays hold different numbers of samples")
-    made: StoredChannels = replace(stored, per_user=per_user, stream=drawn.stream)
-    return made
+    return replace(stored, per_user=per_user)

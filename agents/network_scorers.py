@@ -9,11 +9,11 @@ from torch import Tensor, nn
 
 from agents.band.network import BandNetwork
 from agents.band.scorer import BandScorer, PairExtractor
-from agents.environments import environment
+from agents.environments import environment, environment_of
 from agents.features import Tensors, read_users
 from agents.inference import CompiledNetwork
 from agents.network import UserNetwork
-from agents.policies import NetworkExtractor, env_kind
+from agents.policies import NetworkExtractor
 from agents.scorer import Scorer
 
 
@@ -68,7 +68,7 @@ def scorer_of(policy: Any) -> Scorer:
         return BandScorer(policy.features_extractor.network)
     layers = nn.Sequential(*policy.mlp_extractor.policy_net, policy.action_net)
     observations = policy.observation_space
-    return MlpScorer(env_kind(observations), sizes_of(observations), layers)
+    return MlpScorer(environment_of(observations), sizes_of(observations), layers)
 
 
 def build_scorer(description: dict[str, Any]) -> Scorer:

@@ -8,20 +8,20 @@ import numpy as np
 
 from urllc_env.arrays import Floats
 from urllc_env.instances.scenario import Scenario
-from urllc_env.instances.streams import ProblemSource
+from urllc_env.instances.sources import ProblemSource
 from urllc_env.physics.sinr import gains_of
 
 _SNR_MARGIN_DB, _TARGET_MARGIN_DB, _USERS_MARGIN = 6.0, 5.0, 4
 
 
-class Familiar(NamedTuple):
+class TrainingRange(NamedTuple):
     snr_db: tuple[float, float]
     """The least and most of a problem's mean SNR."""
     target_db: tuple[float, float]
     most_users: int
 
     @classmethod
-    def of(cls, batches: Iterable[tuple[Floats, Floats]]) -> "Familiar":
+    def of(cls, batches: Iterable[tuple[Floats, Floats]]) -> "TrainingRange":
         """From linear SNRs and targets, (N, K) each."""
         levels, targets, users = [], [], 1
         for snr, wanted in batches:
@@ -31,13 +31,12 @@ class Familiar(NamedTuple):
         return cls(_span(levels), _span(targets), users)
 
     @classmethod
-    def from_source(cls, source: ProblemSource) -> "Familiar":
+    def from_source(cls, source: ProblemSource) -> "TrainingRange":
         rng = np.random.default_rng(0)
         # A mix of settings needs more draws to show its range.
         batches = [source.draw(rng, 8) for _ in range(40 if isinstance(source, Scenario) else 300)]
-        gains = [gains_of(b.channels).reshape(len(b), -1, b.sinr_targets.shape[1]) for b in batches]
         return cls.of(
-            (b.power * g.mean(axis=1), b.sinr_targets) for b, g in zip(batches, gains, strict=True)
+            (b.power * gains_of(b.by_block).mean(axis=1), b.sinr_targets) for b in batches
         )
 
     def warn_if_strange(self, snr: Floats, targets: Floats) -> None:

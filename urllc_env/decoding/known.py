@@ -4,12 +4,12 @@ import warnings
 
 import numpy as np
 
-from baselines import branch_and_bound
-from baselines.beam import beam_search
-from baselines.branch_and_bound import NODES_PER_CALL
-from baselines.few_users import clear_winners
 from urllc_env.arrays import Bools, Complexes, Floats
 from urllc_env.compiler import compiled
+from urllc_env.decoding import branch_and_bound
+from urllc_env.decoding.beam_search import beam_search
+from urllc_env.decoding.branch_and_bound import NODES_PER_CALL
+from urllc_env.decoding.few_users import clear_winners
 from urllc_env.feasibility import uplink
 from urllc_env.feasibility.uplink import Geometry, geometry_of
 from urllc_env.physics.problem import ProblemBatch
@@ -42,7 +42,7 @@ def heaviest_set(geometry: Geometry, weights: Floats) -> Bools:
 
 
 def heaviest_rows(problems: ProblemBatch, weights: Floats) -> Bools:
-    """`heaviest_set` for `weights` (B, K). Only rows with a long search return to Python."""
+    """`heaviest_set` for `weights` (N, K). Only rows with a long search return to Python."""
     channels, targets, budget = problems.channels, problems.sinr_targets, problems.power
     masks, is_open = clear_winners(channels, targets, budget, weights)
     _short_searches(channels, targets, budget, weights, masks, is_open)

@@ -1,13 +1,13 @@
 """How a channel model's first slot goes on over an episode."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from scipy.special import betainc, gammainc
 
 from urllc_env.arrays import Complexes, Floats
-from urllc_env.instances.scenario import Scenario
-from urllc_env.instances.streams import ProblemSource
+from urllc_env.instances.sources import ProblemSource
 from urllc_env.physics.channels import Drop, gauss_markov, rayleigh
 from urllc_env.physics.problem import ProblemBatch, as_channels
 
@@ -22,27 +22,22 @@ _ADVICE = "give the model a method over_time(rng, first, correlation, slots), or
 
 def fading_of(source: ProblemSource) -> Fading:
     """The model's own `over_time`, or Gauss-Markov fading where that keeps its distribution."""
-    model = source.channel_model if isinstance(source, Scenario) else source
-    if callable(over_time := getattr(model, "over_time", None)):
-        return _OwnFading(over_time)
-    if model is not None:
+    if callable(over_time := getattr(source.channel_model, "over_time", None)):
+        return partial(_own_fading, over_time)
+    if source.channel_model is not None:
         _require_rayleigh(source)
     return rayleigh_fading
 
 
-class _OwnFading:
-    def __init__(self, over_time: Callable[..., Complexes]) -> None:
-        self._over_time = over_time
-
-    def __call__(
-        self, rng: np.random.Generator, first: ProblemBatch, correlation: float, slots: int
-    ) -> Complexes:
-        drop = Drop(first.channels, first.path_gains, first.positions)
-        drawn = self._over_time(rng, drop, correlation, slots)
-        channels = as_channels(drawn, ("slot", "user", "antenna"))
-        if channels.shape != (shape := (slots, *first.channels.shape[1:])):
-            raise ValueError(f"the model's over_time returned shape {channels.shape}, not {shape}")
-        return channels
+def _own_fading(
+    over_time: Callable[..., Complexes], rng: np.random.Generator, first: ProblemBatch,
+    correlation: float, slots: int,
+) -> Complexes:  # fmt: skip
+    drop = Drop(first.channels, first.path_gains, first.positions)
+    channels = as_channels(over_time(rng, drop, correlation, slots), ("slot", "user", "antenna"))
+    if channels.shape != (shape := (slots, *first.channels.shape[1:])):
+        raise ValueError(f"the model's over_time returned shape {channels.shape}, not {shape}")
+    return channels
 
 
 def rayleigh_fading(
@@ -56,7 +51,7 @@ def _require_rayleigh(source: ProblemSource) -> None:
     """Gauss-Markov fading turns any channel into independent Rayleigh within a few slots."""
     rng = np.random.default_rng(0)
     size = source.num_users * source.num_antennas
-    probe = source.draw(rng, int(np.clip(_PROBED_GAINS // size, 16, _PROBED_DROPS)))
+    probe = source.draw_known(rng, int(np.clip(_PROBED_GAINS // size, 16, _PROBED_DROPS)))
     if probe.path_gains is None:
         raise ValueError(
             f"fading over time needs a channel model whose Drop has path_gains; or {_ADVICE}"

@@ -27,7 +27,7 @@ _LOWER, _UPPER = 0, 1
 def clear_winners(
     channels: Complexes, targets: Floats, budget: float, weights: Floats
 ) -> tuple[Bools, Bools]:
-    """Masks (B, K) for `weights` (B, K), and the rows (B,) left open: ties, or too many users."""
+    """Masks (N, K) for `weights` (N, K), and the rows (N,) left open: ties, or too many users."""
     masks, is_open = np.zeros(weights.shape, np.bool_), np.ones(len(weights), np.bool_)
     most, num_antennas = _MOST_USERS, channels.shape[2]
     geometry, work = uplink.empty_geometry(most, num_antennas), uplink.workspace_for(most)

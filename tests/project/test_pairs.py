@@ -1,0 +1,131 @@
+"""Any two settings run together and both have an effect, or are refused in one line.
+
+A new setting goes into `SETTINGS`, with whatever it needs beside it to have an effect.
+"""
+
+import hashlib
+import warnings
+from functools import cache
+from itertools import combinations
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from support import complex_normal
+
+from urllc_env.envs.registration import ENV_IDS, TRAFFIC_V1_ID
+from urllc_env.instances.make_scenario import FIELDS
+from urllc_env.simulation.traffic import TRAFFIC_FIELDS
+
+MOVING, AGED = {"speed": 3}, {"speed": 3, "estimate_age": 1e-3}
+STORED = complex_normal(np.random.default_rng(0), 30, 4, 2)
+SETTINGS = {
+    "num_users": (3, {}), "cell_radius": (50, {}), "min_distance": (10, {}),
+    "placement": ("distance", {}), "reference_distance": (20, {}), "path_loss_exponent": (2, {}),
+    "block_correlation": (0.2, {"num_blocks": 2}), "hall": ("SL", {}), "channels": (STORED, {}),
+    "num_antennas": (3, {}), "snr_db": (17, {}), "num_blocks": (3, {}),
+    "bits": (64, {}), "blocklength": (200, {}), "error_prob": (1e-2, {}),
+    "bits_choices": ((32, 48), {}), "error_prob_choices": ((1e-3, 1e-4), {}),
+    "dispersion": ("iid", {}), "coding_gap_db": (1, {}),
+    "csi_error_db": (-20, {}), "error_variance": (0.01, {}), "pilot_snr_db": (25, {}),
+    "estimate_age": (2e-3, MOVING), "speed": (1, {}), "carrier": (6e9, AGED),
+    "arrivals": ("periodic", {}), "arrival_rate": (0.6, {}), "deadline": (2, {}),
+    "burst_length": (20, {"arrivals": "bursty"}), "correlation": (0.999, {}),
+    "slot_length": (5e-4, MOVING), "episode_length": (5, {}), "pilot_period": (3, {}),
+    "draw_errors": (True, {}), "fading": ("jakes", MOVING),
+}  # fmt: skip
+BASE = {
+    "traffic": {"num_users": 4, "num_antennas": 2, "episode_length": 12},
+    "band": {"scenario": "hotspot", "num_users": 4, "num_antennas": 2},
+    "mask": {"num_users": 4, "num_antennas": 2},
+}
+IDS = ENV_IDS | {"traffic": TRAFFIC_V1_ID}
+
+
+def options_of(env, changed, beside):
+    needed = {key: value for name in beside for key, value in SETTINGS[name][1].items()}
+    return BASE[env] | needed | {name: SETTINGS[name][0] for name in changed}
+
+
+@cache
+def played(env, changed, beside):
+    """A digest of a short seeded episode and its warnings, or None and the refusal."""
+    with warnings.catch_warnings(record=True) as said:
+        warnings.simplefilter("always")
+        try:
+            made = gym.make(IDS[env], disable_env_checker=True, **options_of(env, changed, beside))
+        except ValueError as error:
+            return None, str(error)
+        made.action_space.seed(0)
+        steps = [made.reset(seed=0), made.step(made.action_space.sample())]
+        while not any(steps[-1][2:4]):
+            steps.append(made.step(made.action_space.sample()))
+    parts = (value for step in steps for part in (step[0], step[-1]) for value in part.values())
+    digest = hashlib.sha256(b"".join(np.asarray(part).tobytes() for part in parts)).digest()
+    return digest, " ".join(str(warning.message) for warning in said)
+
+
+def together(env, *names):
+    beside = frozenset(name for name in names if SETTINGS[name][1])
+    return played(env, frozenset(names), beside)
+
+
+def taken_by(env):
+    return [name for name in SETTINGS if together(env, name)[0] is not None]
+
+
+def test_every_setting_is_listed():
+    assert {*FIELDS, *TRAFFIC_FIELDS} - SETTINGS.keys() == {"name", "channel_model"}
+
+
+@pytest.mark.parametrize("env", BASE)
+def test_both_settings_of_a_pair_have_an_effect_or_it_is_refused(env):
+    ignored = []
+    for pair in combinations(taken_by(env), 2):
+        digest, words = together(env, *pair)
+        if digest is None:
+            assert len(words.splitlines()) == 1, pair
+            continue
+        beside = frozenset(name for name in pair if SETTINGS[name][1])
+        for name, other in (pair, pair[::-1]):
+            if played(env, frozenset([other]), beside)[0] == digest and name not in words:
+                ignored.append(f"{name} beside {other}")
+    # That is the default there.
+    assert not set(ignored) - {"fading beside pilot_period"}
+
+
+def covering_rows(env):
+    """Few sets of settings that run, such that each pair that runs stands in one of them."""
+    left_out = (
+        "hall",
+        "channels",
+        *("num_blocks", "block_correlation") * (env in ("mask", "traffic")),
+    )
+    names = [name for name in taken_by(env) if name not in left_out]
+    left = [pair for pair in combinations(names, 2) if together(env, *pair)[0] is not None]
+    while left:
+        row = set(left[0])
+        for pair in left[1:]:
+            fits = all(together(env, *{new, old})[0] for new in pair for old in row)
+            if fits and not row.issuperset(pair) and together(env, *row, *pair)[0] is not None:
+                row.update(pair)
+        left = [pair for pair in left if not row.issuperset(pair)]
+        yield sorted(row)
+
+
+@pytest.mark.parametrize("env", BASE)
+def test_the_default_methods_run_on_every_pair(env, urllc):
+    rows = list(covering_rows(env))
+    assert 2 < len(rows) < 40
+    for row in rows:
+        flags = [
+            f"--{name.replace('_', '-')}" + ("" if value is True else f"={as_word(value)}")
+            for name, value in options_of(env, row, row).items()
+        ]
+        answer = urllc(f"evaluate --env {env} --instances 1 --json", *flags)
+        assert answer.code == 0, (flags, answer.err)
+        assert not any(r["failures"] or r["overclaims"] for r in answer.rows), flags
+
+
+def as_word(value):
+    return ",".join(map(str, np.ravel(value)))

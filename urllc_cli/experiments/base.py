@@ -1,0 +1,183 @@
+"""One evaluation, described by plain values so that another process can run it."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict, dataclass, field
+from functools import cached_property
+from typing import Any, ClassVar
+
+import agents
+import baselines
+from baselines.registry import method_names
+from urllc_cli.idle import Idle
+from urllc_cli.methods.names import AGENTS, Method
+from urllc_cli.methods.plugins import load_plugin, plugin_fingerprint
+from urllc_cli.methods.settings import SETTINGS, MethodOptions, Settings, in_force
+from urllc_cli.output.tables import Row
+from urllc_env.arrays import as_positive, require_count
+from urllc_env.instances.make_scenario import make_scenario
+from urllc_env.instances.scenario import Scenario
+from urllc_env.instances.streams import TEST_SET_VERSION
+from urllc_env.names import require_known
+
+Advance = Callable[[int], None]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Spread:
+    """How long one evaluation goes on, and where. As in `evaluate_traffic`."""
+
+    precision: float | None = None
+    max_episodes: int = 100_000
+    workers: int | None = 1
+    dask: str | None = None
+    warm_up: int | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Experiment(ABC):
+    """Each environment has a subclass. Use its schedulers inside `plugins_of(methods)`."""
+
+    env: ClassVar[str]
+    """As in --env, and as methods and agents know it."""
+    summary: ClassVar[str]
+    """Follows the name in the help of --env."""
+    own_fields: ClassVar[tuple[str, ...]] = ()
+    """The settings that not every environment takes."""
+    default_methods: ClassVar[str]
+    methods_for_estimates: ClassVar[str]
+    """The default under estimation error."""
+    earlier_default_methods: ClassVar[tuple[str, ...]] = ()
+    """A stored sweep that began with one of these goes on with it."""
+    default_time_limit: ClassVar[float | None] = 10.0
+    """None for each method's own."""
+    default_grid: ClassVar[tuple[str, ...]] = ()
+    spreads: ClassVar[bool] = False
+    """Whether one evaluation takes a `Spread`."""
+    yardsticks: ClassVar[tuple[str, ...]] = ()
+    """Paired differences refer to the first of these methods that a table holds."""
+    settings: ClassVar[Settings] = SETTINGS
+
+    options: dict[str, Any]
+    """As for `gym.make`."""
+    methods: tuple[Method, ...]
+    method_options: MethodOptions
+    instances: int
+    """Problems, or episodes."""
+    seed: int
+    split: str
+    """Of a channel file."""
+    time_limit: float | None
+    spread: Spread = field(default_factory=Spread)
+
+    def __post_init__(self) -> None:
+        require_count("instances", self.instances)
+        require_count("seed", self.seed, least=0)
+        if self.time_limit is not None and self.time_limit != float("inf"):
+            as_positive("time_limit", self.time_limit)
+
+    @property
+    def has_file(self) -> bool:
+        return "channels" in self.options
+
+    @property
+    def part(self) -> str:
+        """The split, in words."""
+        return "the file" if self.split == "all" else f"the {self.split} split"
+
+    @cached_property
+    def scenario(self) -> Scenario:
+        return self.make_scenario(self.options | ({"split": self.split} if self.has_file else {}))
+
+    @cached_property
+    def schedulers(self) -> dict[str, Any]:
+        return {method.label: self.build(method) for method in self.methods}
+
+    @property
+    def trusted(self) -> list[str]:
+        """The labels of our own methods. Their errors are raised, and not counted."""
+        return [method.label for method in self.methods if method.is_ours]
+
+    def build(self, method: Method) -> Any:
+        values = {"seed": self.seed, "time_limit": self.time_limit, **asdict(self.method_options)}
+        return self.make(method, values)
+
+    def options_of(self, *methods: Method) -> dict[str, Any]:
+        """The `method_options` that are in force for these."""
+        return in_force(self.settings, methods, asdict(self.method_options))
+
+    def fingerprint(self, method: Method) -> str:
+        """Changes when an agent is retrained or a plug-in's module is edited."""
+        scheduler = self.schedulers[method.label]
+        if method.is_agent:
+            scheduler = scheduler.method if method.is_blockwise else scheduler
+            return f"{method.name}  {scheduler.fingerprint()}"
+        return method.name if method.is_ours else plugin_fingerprint(method)
+
+    def describe(self) -> dict[str, Any]:
+        """What decides the problems."""
+        fixed = {"seed": self.seed, "test_set_version": TEST_SET_VERSION}
+        return {"scenario": self.scenario.describe(), **fixed}
+
+    def idle(self) -> Idle:
+        return {} if self.has_file else {"split": "without --channels"}
+
+    def run(self, advance: Advance = lambda done: None) -> list[Row]:
+        methods = {method.label: method for method in self.methods}
+        return [
+            asdict(result) | {"method_options": self.options_of(methods[result.method])}
+            for result in self.evaluate(advance)
+        ]
+
+    @classmethod
+    def make(cls, method: Method, values: Mapping[str, Any]) -> Any:
+        """The scheduler, with those of the flags' `values` that it takes."""
+        if method.is_blockwise:
+            raise ValueError(f"{method.label} needs --env band, or a file with an axis of blocks")
+        if not method.is_ours:
+            if not callable(plugin := load_plugin(method)) and not (
+                cls.spreads and hasattr(plugin, "select")
+            ):
+                raise ValueError(
+                    f"{method.name}:{method.argument} is not callable, so it is no scheduler"
+                )
+            return plugin
+        require_known("method", method.name, (*method_names(cls.env), *AGENTS))
+        taken = in_force(cls.settings, [method], values)
+        keywords = {cls.settings[name].keyword: value for name, value in taken.items()}
+        if not method.is_agent:
+            return baselines.make(method.name, env=cls.env, **keywords)
+        import torch
+
+        torch.set_num_threads(1)  # these networks are too small to gain from more
+        with method.in_folder():
+            raw = method.name == "agent-raw"
+            return agents.load(method.argument or None, env=cls.env, raw=raw, **keywords)
+
+    def make_scenario(self, options: dict[str, Any]) -> Scenario:
+        return make_scenario(**options).with_blocks(False)
+
+    def controls(self) -> list[Method]:
+        """Methods without which a table would mislead."""
+        return []
+
+    def remarks(self, rows: Sequence[Row]) -> list[str]:
+        """What a reader of the table should be told."""
+        return []
+
+    @abstractmethod
+    def size(self) -> int:
+        """How many instances are scored: those asked for, or fewer where a file runs out."""
+
+    def coverage(self) -> str | None:
+        """Says so if a file has fewer samples than were asked for."""
+        size = self.size()
+        return f"{self.part} holds only {size} {self._units}" if size < self.instances else None
+
+    @property
+    def _units(self) -> str:
+        return "instances"
+
+    @abstractmethod
+    def evaluate(self, advance: Advance) -> Sequence[Any]:
+        """A result per method, with at least `failures`, `overclaims` and `first_error`."""

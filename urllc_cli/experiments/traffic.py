@@ -1,0 +1,102 @@
+"""The traffic environment: queues, deadlines and fading over many slots."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import asdict, replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+import baselines
+from urllc_cli.experiments.base import Advance, Experiment
+from urllc_cli.idle import Idle
+from urllc_cli.methods.names import Method
+from urllc_cli.methods.plugins import plugins_of
+from urllc_cli.methods.settings import untaken
+from urllc_cli.output.tables import Row
+from urllc_env.evaluation.episodes import evaluate_traffic
+from urllc_env.evaluation.traffic_result import BOUND
+from urllc_env.instances.make_scenario import FIELDS
+from urllc_env.instances.scenario import Scenario
+from urllc_env.instances.streams import distinct_problems
+from urllc_env.simulation.episodes import EpisodeSource
+from urllc_env.simulation.motion import part_traffic
+from urllc_env.simulation.traffic import TRAFFIC_FIELDS, Traffic
+
+
+class OverTime(Experiment):
+    env = "traffic"
+    summary = "schedule over time"
+    own_fields = tuple(name for name in TRAFFIC_FIELDS if name not in FIELDS)
+    default_methods = "agent,max-weight,max-weight-queues,edf,proportional-fair,round-robin,optimal"
+    methods_for_estimates = "agent,max-weight,edf,round-robin,robust"
+    spreads = True
+    default_grid = ("arrival_rate=0.25,0.3,0.35,0.4,0.45",)
+    yardsticks = ("sca-tuned", "max-weight", "greedy")
+
+    @classmethod
+    def make(cls, method: Method, values: Mapping[str, Any]) -> Any:
+        if not method.is_ours or method.name != BOUND:
+            return super().make(method, values)
+        if method.label != BOUND:
+            raise ValueError(f"{BOUND} takes no label")
+        return baselines.miss_bound
+
+    def make_scenario(self, options: dict[str, Any]) -> Scenario:
+        return super().make_scenario(part_traffic(options)[1])
+
+    @cached_property
+    def episodes(self) -> EpisodeSource:
+        return EpisodeSource(self.scenario, Traffic(**part_traffic(self.options)[0]))
+
+    def describe(self) -> dict[str, Any]:
+        return super().describe() | {"traffic": self.episodes.traffic.describe()}
+
+    def idle(self) -> Idle:
+        traffic, idle = self.episodes.traffic, untaken(self.settings, self.methods)
+        idle.pop("seed", None)  # it draws the arrivals
+        needs = dict.fromkeys(("carrier", "slot_length") * (traffic.speed is None), "--speed")
+        if self.scenario.hall is not None:
+            needs.pop("carrier", None)
+        if "bursty" not in np.ravel(traffic.arrivals):
+            needs["burst_length"] = "--arrivals bursty"
+        at_default = (name for name in needs if getattr(traffic, name) == getattr(Traffic, name))
+        return {**super().idle(), **idle} | {name: f"without {needs[name]}" for name in at_default}
+
+    def size(self) -> int:
+        samples = distinct_problems(self.scenario)
+        return min(self.instances, samples // self.episodes.length if samples else self.instances)
+
+    @property
+    def _units(self) -> str:
+        return f"episode(s) of {self.episodes.length} slots"
+
+    def evaluate(self, advance: Advance) -> Sequence[Any]:
+        schedulers = dict(self.schedulers)
+        bound = schedulers.pop(BOUND) if Method.parse(BOUND) in self.methods else None
+        return evaluate_traffic(
+            schedulers, self.episodes, self.size(), self.seed, bound=bound, strict=self.trusted,
+            advance=advance, in_worker=partial(_rebuilt, replace(self)), **asdict(self.spread),
+        )  # fmt: skip
+
+    def remarks(self, rows: Sequence[Row]) -> list[str]:
+        shares, source = {row.get("unservable_rate") or 0 for row in rows}, self.episodes
+        share, most = max(shares), "up to " * (len(shares) > 1)
+        is_markov = source.has_past and source.traffic.speed and not source.traffic.fading
+        remarks = {
+            f"{most}{100 * share:.3g} % of the packets could not be sent even alone at their error "
+            "probability. A method that keeps to it misses them": share,
+            "--speed sets the correlation of neighbouring slots, and the fading is Gauss-Markov "
+            "beyond them; --fading jakes follows J0 at every lag": is_markov,
+            "these channels have no past, so the warm-up goes round each episode's own slots, and "
+            "only its queues are kept": not source.has_past and rows[0].get("warm_up"),
+        }
+        return [remark for remark, applies in remarks.items() if applies]
+
+
+@contextmanager
+def _rebuilt(experiment: Experiment) -> Iterator[dict[str, Any]]:
+    """A worker loads agents and plug-ins for itself."""
+    with plugins_of(experiment.methods):
+        yield {method.label: experiment.build(method) for method in experiment.methods}

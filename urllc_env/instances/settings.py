@@ -1,0 +1,180 @@
+"""A scenario's settings, in groups. Each is declared once, here.
+
+Keywords, TOML keys and flags all have these flat names, and the docstrings are the flags' help.
+`Traffic` is the fifth group.
+"""
+
+import warnings
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from urllc_env.arrays import Complexes, Floats, as_floats, as_positive, per_user
+from urllc_env.physics.channels import ChannelModel, jakes_correlation
+from urllc_env.physics.estimation import error_variances, known_share, mean_gains
+from urllc_env.physics.packets import packet_table
+from urllc_env.physics.rate import min_sinr
+
+PerUser = float | tuple[float, ...]
+ERROR_FIELDS = {"csi_error_db", "error_variance", "pilot_snr_db", "estimate_age"}
+"""Any one of them makes the channels estimates."""
+
+
+def names_in(group: Any) -> tuple[str, ...]:
+    return tuple(field.name for field in fields(group))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Site:
+    """Site: where the users are, and how their channels arise."""
+
+    num_users: int = 8
+    """Candidate users, K. With stored channels, so many are drawn from their users each time."""
+    cell_radius: float = 30.0
+    """In metres."""
+    min_distance: float = 0.0
+    """No user is nearer, in metres."""
+    placement: str = "area"
+    """Users are uniform in area, or in distance."""
+    reference_distance: float = 30.0
+    """d0 of the path loss, in metres."""
+    path_loss_exponent: float = 3.0
+    """How fast the gain falls with distance."""
+    block_correlation: float = 0.9
+    """Of the fading between neighbouring blocks of a band."""
+    hall: str | None = None
+    """A 3GPP factory hall in place of the cell: SL, DL, SH or DH, for sparse or dense clutter and
+    a low or high base station. factory has DH."""
+    channel_model: ChannelModel | None = None
+    """Your own model in place of the cell."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Radio:
+    """Radio: the base station's antennas, power and spectrum."""
+
+    num_antennas: int = 4
+    """Antennas at the base station, Nt."""
+    snr_db: float = 10.0
+    """Power budget over noise power in dB, applied to the gains as they are."""
+    num_blocks: int | None = None
+    """Resource blocks, B. With it, the scenario poses bands."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Packets:
+    """Packets: their size, reliability and code."""
+
+    bits: PerUser = 256
+    """Packet size D: one value, or one per user."""
+    blocklength: PerUser = 128
+    """Complex channel uses per packet, n, likewise."""
+    error_prob: PerUser = 1e-6
+    """Decoding error probability, above 0 and up to 0.5, likewise."""
+    bits_choices: tuple[float, ...] = ()
+    """Each drop draws every user's packet size from these."""
+    error_prob_choices: tuple[float, ...] = ()
+    """Each drop draws every user's error probability from these."""
+    dispersion: str = "awgn"
+    """awgn, as in the letter, or iid, for Gaussian codebooks under interference."""
+    coding_gap_db: PerUser = 0.0
+    """What a real code loses against the normal approximation: one value, or one per user."""
+
+    def packet_tables(self, num_users: int) -> tuple[Floats, Floats, Floats]:
+        """SINR targets and rates (combinations of choices, K), and packets with an axis more."""
+
+        def options(name: str, choices: tuple[float, ...] = ()) -> Floats:
+            if choices:
+                return as_floats(f"{name}_choices", choices)[:, None].repeat(num_users, axis=1)
+            return per_user(name, as_floats(name, getattr(self, name)), num_users)[None]
+
+        bits, blocklength = options("bits", self.bits_choices)[:, None], options("blocklength")
+        error_prob, gap = options("error_prob", self.error_prob_choices), options("coding_gap_db")
+        targets = min_sinr(
+            bits, blocklength, error_prob, dispersion=self.dispersion, coding_gap_db=gap
+        )
+        rates = np.broadcast_to(bits / blocklength, targets.shape)
+        packets = packet_table(bits, blocklength, error_prob, self.dispersion, gap)
+        shape = (-1, num_users)
+        return targets.reshape(shape), rates.reshape(shape), packets.reshape(*shape, 5)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Knowledge:
+    """Knowledge: how well the base station knows the channels.
+
+    Give the estimation error's level or its causes. Without either, the channels are known.
+    """
+
+    csi_error_db: PerUser | None = None
+    """The error's power over the estimate's, such as -20: one value, or one per user."""
+    error_variance: PerUser | None = None
+    """Or its variance per antenna, in the units of the gains, likewise."""
+    pilot_snr_db: float | None = None
+    """The pilots' SNR before path loss."""
+    estimate_age: float | None = None
+    """Seconds from measuring a channel to using it. Goes with a speed."""
+    speed: float | None = None
+    """The users' speed in m/s. Over time, as with --env traffic, it stands in for --correlation."""
+    carrier: float = 3.5e9
+    """In Hz, with a speed or in a hall."""
+
+    def __post_init__(self) -> None:
+        as_positive("carrier", self.carrier)
+        levels = [n for n in ("csi_error_db", "error_variance") if getattr(self, n) is not None]
+        causes = [
+            n for n in ("pilot_snr_db", "speed", "estimate_age") if getattr(self, n) is not None
+        ]
+        if levels and causes:
+            raise ValueError(
+                f"give the error as {levels[0]} or by causes such as {causes[0]}, not both"
+            )
+        if self.speed is not None and self.estimate_age is None:
+            raise ValueError("speed needs estimate_age (--estimate-age), or --env traffic")
+        if self.estimate_age is not None and self.speed is None:
+            raise ValueError("estimate_age needs a speed")
+        if (
+            self.estimate_age is not None
+            and not 0 <= as_floats("estimate_age", self.estimate_age) < np.inf
+        ):
+            raise ValueError(
+                f"estimate_age must be at least 0 s and finite, got {self.estimate_age}"
+            )
+        if (
+            self.pilot_snr_db is not None
+            and not abs(as_floats("pilot_snr_db", self.pilot_snr_db)) <= 400
+        ):
+            raise ValueError(f"pilot_snr_db must lie between -400 and 400, got {self.pilot_snr_db}")
+
+    @property
+    def correlation(self) -> float:
+        """ρ = J₀(2π·f_D·τ) between the channel when it was measured and when it is used."""
+        if self.speed is None:
+            return 1.0
+        return jakes_correlation(self.speed, self.carrier, self.estimate_age or 1e-300)
+
+    def share(self, path_gains: Floats) -> Floats:
+        """Of each path gain, what the estimate holds."""
+        return known_share(path_gains, self.pilot_snr_db, self.correlation)
+
+    def estimates(
+        self, channels: Complexes, path_gains: Floats | None
+    ) -> tuple[Complexes, Floats | None]:
+        """The estimates (..., K, Nt) and their σ² (..., K). `path_gains` broadcasts to the latter.
+
+        Under a level, the drawn channels are the estimates. Under causes, they are scaled down to
+        the share of the path gain that an estimate holds, and the error has the rest.
+        """
+        if self.pilot_snr_db is None and self.correlation == 1:
+            return channels, error_variances(channels, self.csi_error_db, self.error_variance)
+        if path_gains is None:
+            warnings.warn(
+                "these channels come without path gains, so each user's own mean gain per antenna "
+                "stands for its path gain in the estimation error",
+                stacklevel=1,
+            )
+            path_gains = mean_gains(channels)
+        gains = np.broadcast_to(path_gains, channels.shape[:-1])
+        share = self.share(gains)
+        return channels * np.sqrt(share)[..., None], gains * (1 - share)

@@ -1,0 +1,1 @@
+"""Time: arrivals, queues, fading, ageing and transmission. Nothing here knows of Gymnasium."""

@@ -1,0 +1,157 @@
+"""Queues of packets with deadlines, and what a scheduler over time may know."""
+
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any, Protocol, runtime_checkable
+
+import numpy as np
+
+from urllc_env.arrays import Bools, Floats, Ints
+from urllc_env.compiler import compiled
+from urllc_env.physics.problem import ProblemBatch
+from urllc_env.simulation.arrivals import NEVER
+from urllc_env.simulation.traffic import Traffic
+
+
+@dataclass(frozen=True, eq=False)
+class TrafficState:
+    """The present and past of N episodes, at the start of a slot."""
+
+    problems: ProblemBatch
+    """This slot's `channels` (N, K, Nt), `sinr_targets` (N, K) and `power`.
+
+    Under estimation error, `channels` are the estimates, and `error_variance` (N, K) is theirs.
+    """
+    queue: Bools
+    """(N, K, D): entry d is a packet that may wait d more slots after this one."""
+    deadlines: Ints
+    """(K,) in slots."""
+    delivered: Ints
+    """(N, K) packets so far, as is `missed`."""
+    missed: Ints
+    waited: Ints
+    """(N, K) slots since each user was last served."""
+    mean_snr: Floats
+    """(N, K) linear P‖hₖ‖², averaged over the slots so far."""
+    _: KW_ONLY
+    quiet: Ints | None = None
+    """(N, K) slots since each user's last packet arrived."""
+    traffic: Traffic | None = None
+    """The statistics of arrivals and fading."""
+
+    def __getitem__(self, rows: int | Ints) -> "TrafficState":
+        """Some episodes. One keeps its axis, with N = 1."""
+        one = np.atleast_1d(rows)
+        names = ["problems", "queue", "delivered", "missed", "waited", "mean_snr"]
+        names += ["quiet"] * (self.quiet is not None)
+        return replace(self, **{name: getattr(self, name)[one] for name in names})
+
+    @property
+    def backlog(self) -> Ints:
+        """(N, K) packets queued."""
+        return _count(np.ascontiguousarray(self.queue))
+
+    @property
+    def slots_left(self) -> Ints:
+        """(N, K) slots for the oldest packet, this one included; 0 for an empty queue."""
+        return oldest(np.ascontiguousarray(self.queue))
+
+    @property
+    def miss_share(self) -> Floats:
+        """(N, K) missed over missed and delivered, 0 before either."""
+        share: Floats = self.missed / np.maximum(self.missed + self.delivered, 1)
+        return share
+
+
+@runtime_checkable
+class TrafficScheduler(Protocol):
+    def select(self, state: TrafficState) -> Bools:
+        """(N, K) the users to serve in this slot."""
+
+
+@compiled
+def _count(queue: Bools) -> Ints:
+    counts = np.zeros(queue.shape[:2], np.int64)
+    for row in range(len(queue)):
+        for user in range(queue.shape[1]):
+            count = 0
+            for wait in range(queue.shape[2]):
+                count += queue[row, user, wait]
+            counts[row, user] = count
+    return counts
+
+
+@compiled
+def oldest(queue: Bools) -> Ints:
+    """(N, K) `TrafficState.slots_left` of `queue` (N, K, D)."""
+    slots = np.zeros(queue.shape[:2], np.int64)
+    for row in range(len(queue)):
+        for user in range(queue.shape[1]):
+            left = 0
+            for wait in range(queue.shape[2], 0, -1):
+                left = wait if queue[row, user, wait - 1] else left
+            slots[row, user] = left
+    return slots
+
+
+class Queues:
+    """The packets of K users in N episodes, and what has become of them."""
+
+    def __init__(self, count: int, deadlines: Ints) -> None:
+        self.deadlines, shape = deadlines, (count, len(deadlines))
+        self.packets = np.zeros((*shape, int(deadlines.max())), np.bool_)
+        self.delivered, self.missed, self.waited, self.quiet = np.zeros((4, *shape), np.int64)
+
+    def clear(self, rows: Ints) -> None:
+        self.packets[rows], self.quiet[rows] = False, NEVER
+        self.clear_counts(rows)
+
+    def clear_counts(self, rows: Ints) -> None:
+        self.delivered[rows] = self.missed[rows] = self.waited[rows] = 0
+
+    def admit(self, rows: Ints, arrived: Bools) -> None:
+        """Queue the packets `arrived` (N, K) in `rows`."""
+        _admit(rows, arrived, self.deadlines, self.packets, self.quiet)
+
+    def pass_slot(self, served: Bools) -> tuple[Ints, Ints]:
+        """Take each `served` user's oldest packet, and age the rest.
+
+        Returns (N, K) each: the misses, and the delays in slots, 0 for users not served.
+        """
+        counts = (self.delivered, self.missed, self.waited)
+        return _pass_slot(self.packets, served, self.deadlines, *counts)
+
+    def shown(self) -> dict[str, Any]:
+        """Copies, as the keywords of a state."""
+        names = ("deadlines", "delivered", "missed", "waited", "quiet")
+        return {"queue": self.packets.copy()} | {name: getattr(self, name).copy() for name in names}
+
+
+@compiled
+def _admit(rows: Ints, arrived: Bools, deadlines: Ints, queue: Bools, quiet: Ints) -> None:
+    for row in rows:
+        for user in range(len(deadlines)):
+            queue[row, user, deadlines[user] - 1] = arrived[row, user]
+            quiet[row, user] = 0 if arrived[row, user] else min(quiet[row, user] + 1, NEVER)
+
+
+@compiled
+def _pass_slot(
+    queue: Bools, served: Bools, deadlines: Ints, delivered: Ints, all_missed: Ints, waited: Ints
+) -> tuple[Ints, Ints]:
+    missed, delays = np.zeros(served.shape, np.int64), np.zeros(served.shape, np.int64)
+    for row in range(len(served)):
+        for user in range(served.shape[1]):
+            sending = bool(served[row, user])
+            for wait in range(deadlines[user]):
+                stays = queue[row, user, wait]
+                if stays and sending:
+                    delays[row, user], stays, sending = deadlines[user] - wait, False, False
+                if wait:
+                    queue[row, user, wait - 1] = stays
+                else:
+                    missed[row, user] = stays
+            queue[row, user, deadlines[user] - 1] = False
+            delivered[row, user] += served[row, user]
+            all_missed[row, user] += missed[row, user]
+            waited[row, user] = 0 if served[row, user] else waited[row, user] + 1
+    return missed, delays
