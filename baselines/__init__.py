@@ -1,12 +1,23 @@
 """The letter's methods, the exact optimum and the field's heuristics."""
 
 from baselines.foresight import miss_bound
-from baselines.registry import BAND_METHODS, METHODS, TRAFFIC_METHODS, make, make_band, make_traffic
+from baselines.registry import (
+    BAND_METHODS,
+    METHODS,
+    TRAFFIC_METHODS,
+    load_tuned,
+    make,
+    make_band,
+    make_traffic,
+)
+from baselines.tuning.parameters import Parameter
 
 __all__ = [
     "BAND_METHODS",
     "METHODS",
     "TRAFFIC_METHODS",
+    "Parameter",
+    "load_tuned",
     "make",
     "make_band",
     "make_traffic",

@@ -5,10 +5,11 @@ Nothing here repairs a set or calls the exact check: the verifier judges SCA's o
 
 import warnings
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
+from baselines.tuning.parameters import Parameter
 from urllc_env.arrays import Complexes, Floats, as_positive, require_count
 from urllc_env.compiler import compiled
 from urllc_env.feasibility.sca import SOLVERS, steps
@@ -39,6 +40,8 @@ class Algorithm1:
     max_iterations: int = 200
     solver: str = "compiled"
     """Or "cvxpy", which also solves any step on which the compiled solver does not converge."""
+
+    tunable: ClassVar[dict[str, Parameter]] = {"mu": Parameter(0.7, log=True)}
 
     def __post_init__(self) -> None:
         as_positive("mu", self.mu)

@@ -27,6 +27,11 @@ def strongest(problem: Problem) -> Schedule:
     return serve_in_order(problem, strongest_first(problem))
 
 
+def in_given_order(problem: Problem) -> Schedule:
+    """Add users as they are numbered, where they fit: an agent whose scores are all equal."""
+    return serve_in_order(problem, np.arange(problem.num_users))
+
+
 class RandomOrder:
     """Add users in random order, where they fit.
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from functools import partial
+from os import PathLike
 from typing import Any, NamedTuple
 
 from baselines import heuristics, over_time
@@ -9,7 +10,7 @@ from baselines.algorithm1 import Algorithm1
 from baselines.band.blockwise import Blockwise
 from baselines.band.lookahead import Lookahead
 from baselines.band.optimal import BandOptimal
-from baselines.band.search import BandSearch
+from baselines.band.search import BandSearch, Control, constant_control
 from baselines.estimates.adapted import Trusting
 from baselines.estimates.backoff import Backoff
 from baselines.estimates.bernstein import Bernstein
@@ -17,14 +18,24 @@ from baselines.estimates.robust import Robust
 from baselines.exhaustive import exhaustive
 from baselines.optimal import Optimal
 from baselines.sus import sus
+from baselines.tuning.files import TunedFile
 from urllc_env.names import require_known
-from urllc_env.physics.band import BandSchedule
-from urllc_env.physics.problem import BandProblem, Problem
+from urllc_env.physics.problem import Problem
 from urllc_env.physics.schedule import Schedule, Scheduler
 from urllc_env.simulation.queues import TrafficScheduler
 
 Method = Callable[[Problem], Schedule]
-BandMethod = Callable[[BandProblem], BandSchedule]
+
+
+def _shipped(name: str, kind: Callable[..., Any]) -> Callable[..., Any]:
+    """Has the tuned parameters, unless any is given. Then the rest are the class's own."""
+
+    def factory(**options: Any) -> Any:
+        file = TunedFile.shipped(name)
+        is_bare = file is not None and not file.parameters.keys() & options
+        return kind(**(file.parameters if file and is_bare else {}), **options)
+
+    return factory
 
 
 _FACTORIES: dict[str, Callable[..., Method]] = {
@@ -49,17 +60,15 @@ TRUSTING = (
 )  # fmt: skip
 """These take an estimate as true."""
 _TRAFFIC_FACTORIES: dict[str, Callable[..., TrafficScheduler]] = {
-    "max-weight": over_time.MaxWeight,
-    "max-weight-queues": partial(
-        over_time.MaxWeight, urgency=1.375, fading_power=0.0, strength_power=0.0
-    ),
+    "max-weight": _shipped("max-weight", over_time.MaxWeight),
+    "max-weight-queues": over_time.QueueMaxWeight,
     "edf": over_time.EarliestDeadlineFirst,
     "proportional-fair": over_time.ProportionalFair,
     "round-robin": over_time.RoundRobin,
 }
-_BAND_FACTORIES: dict[str, Callable[..., BandMethod]] = {
+_BAND_FACTORIES: dict[str, Callable[..., Any]] = {
     "optimal": BandOptimal,
-    "band-search": BandSearch,
+    "band-search": _shipped("band-search", BandSearch),
     "lookahead": Lookahead,
     "blockwise": lambda: Blockwise(),
 }
@@ -73,24 +82,37 @@ def _one_block(name: str, **options: Any) -> Method:
     return Trusting(method) if name in TRUSTING else method
 
 
+CONTROLS = ("control-constant", "control-rule")
+"""The shipped agent's decoder and search, with a constant or the best rule as its network."""
+
+
 class _Methods(NamedTuple):
     own: Mapping[str, Callable[..., Any]]
+    controls: tuple[Callable[..., Any], Callable[..., Any]]
     adapt: Callable[..., Any] = lambda scheduler: scheduler
     """Runs a one-block scheduler in the environment."""
 
 
+_ONE_BLOCK = _Methods({}, (lambda: heuristics.in_given_order, _FACTORIES["greedy"]))
 _BY_ENVIRONMENT = {
-    "mask": _Methods({}),
-    "sequential": _Methods({}),
-    "traffic": _Methods(_TRAFFIC_FACTORIES),  # evaluation runs the others on the waiting users
-    "band": _Methods(_BAND_FACTORIES, Blockwise),
+    "mask": _ONE_BLOCK,
+    "sequential": _ONE_BLOCK,
+    # Evaluation runs one-block methods on the waiting users.
+    "traffic": _Methods(
+        _TRAFFIC_FACTORIES, (over_time.EqualWeights, _TRAFFIC_FACTORIES["max-weight"])
+    ),
+    "band": _Methods(
+        _BAND_FACTORIES,
+        (constant_control, lambda: Control(_BAND_FACTORIES["band-search"]())),
+        Blockwise,
+    ),
 }
 
 
 def method_names(env: str) -> list[str]:
     """The environment's own methods, and then the one-block ones."""
     require_known("env", env, _BY_ENVIRONMENT)
-    return list(dict.fromkeys([*_BY_ENVIRONMENT[env].own, *METHODS]))
+    return list(dict.fromkeys([*_BY_ENVIRONMENT[env].own, *METHODS, *CONTROLS]))
 
 
 def make(name: str | Scheduler, *, env: str = "mask", **options: Any) -> Any:
@@ -103,13 +125,24 @@ def make(name: str | Scheduler, *, env: str = "mask", **options: Any) -> Any:
     `seed`, and the three forms of Algorithm 1 take `solver`, `mu`, `delta` and `max_iterations`.
     `robust` takes `tries`, `backoff` takes `step_db`, and `bernstein` takes `outage_share` and
     `tries`. `max-weight` and `lookahead` take the fields of their classes.
+
+    `NAME:FILE` takes the parameters from a file of `urllc tune`.
     """
     known = method_names(env)
-    own, adapt = _BY_ENVIRONMENT[env]
+    own, controls, adapt = _BY_ENVIRONMENT[env]
     if callable(name):
         return adapt(name, **options)
+    name, colon, path = str(name).partition(":")
     require_known("method", name, known)
+    if colon:
+        return TunedFile.read(path).make(name, partial(make, name, env=env), **options)
+    own = {**own, **dict(zip(CONTROLS, controls, strict=True))}
     return own[name](**options) if name in own else adapt(_one_block(name, **options))
+
+
+def load_tuned(rule: type, path: str | PathLike[str], **options: Any) -> Any:
+    """An instance of your own class `rule`, with the parameters in a file of `urllc tune`."""
+    return TunedFile.read(path).make(rule.__name__, rule, **options)
 
 
 def make_traffic(name: str, **options: Any) -> Any:

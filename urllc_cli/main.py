@@ -17,6 +17,7 @@ from urllc_cli.commands.reproduce import Reproduce
 from urllc_cli.commands.solve import Solve
 from urllc_cli.commands.sweep import Sweep
 from urllc_cli.commands.train import Train
+from urllc_cli.commands.tune import Tune
 from urllc_cli.flags import UsageError, overridden, parse_flags, typed_fields
 from urllc_cli.help import command_help, entry
 from urllc_cli.notices import said_once, warn
@@ -25,7 +26,7 @@ from urllc_env.names import require_known
 
 COMMANDS: dict[str, Any] = {
     command.__name__.lower(): command
-    for command in (Solve, Check, Inspect, Draw, Evaluate, Train, Sweep, Capacity, Reproduce)
+    for command in (Solve, Check, Inspect, Draw, Evaluate, Tune, Train, Sweep, Capacity, Reproduce)
 }
 EXAMPLES = {
     "solve": [
@@ -39,6 +40,7 @@ EXAMPLES = {
         "urllc evaluate --scenario dense --methods agent,greedy --out table.tex",
         "urllc evaluate --env traffic --methods max-weight,edf --episodes 50",
     ],
+    "tune": ["urllc tune --env traffic --scenario mixed --methods max-weight"],
     "train": [
         "urllc train --scenario dense --out runs/dense",
         "urllc train --resume runs/dense --steps 600000",

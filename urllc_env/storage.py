@@ -59,6 +59,10 @@ def read_document(path: Path, kind: str, newest: int) -> dict[str, Any]:
         raise ValueError(f"cannot read {path}: {error.strerror}") from error
     except ValueError as error:
         raise ValueError(f"{path} is not valid JSON: {error}") from error
+    return require_format(document, path, kind, newest)
+
+
+def require_format(document: Any, path: Path, kind: str, newest: int) -> dict[str, Any]:
     if not isinstance(document, dict) or document.get("format") != kind:
         raise ValueError(f"{path} is not in the format {kind!r}")
     version = document.get("format_version")

@@ -1,13 +1,11 @@
 """Trained networks as schedulers for a band. Decisions are deterministic."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from agents.band.scorer import BandScorer
 from agents.schedulers import Learned
 from baselines.band.lookahead import Lookahead
-from baselines.band.search import Refill, Tuning
+from baselines.band.refill import AGENTS_LATER_POWER, AGENTS_PACE, Refill, agents_steps
 from urllc_env.arrays import Bools
 from urllc_env.decoding.band import costs_of
 from urllc_env.decoding.weights import heaviest_schedule
@@ -19,21 +17,9 @@ from urllc_env.physics.band import BandSchedule
 from urllc_env.physics.problem import BandProblem, Problem
 from urllc_env.physics.schedule import Schedule
 
-
-class Guidance(NamedTuple):
-    """How the network's advice becomes weights. `benchmarks/tune_band.py` found the defaults."""
-
-    sweeps: float = 5
-    """The search visits each block this × B times, with B taken between 8 and 20."""
-    floor: float = 0.4286
-    """Added to each user's weight."""
-    place_power: float = 0.05
-    """Of the chance that a user who is served is served in this block."""
-    later_power: float = 0.2143
-    """`lookahead`'s, in the first pass."""
-    rise: float = 0.04
-    decay: float = 0.1
-    noise: float = 0.0357
+# How the network's advice becomes weights, as tuned on validation bands: a floor under each user's
+# weight, and the power of the chance that a user who is served is served in this block.
+_FLOOR, _PLACE_POWER = 0.4286, 0.05
 
 
 class BandAgent(Learned):
@@ -42,8 +28,6 @@ class BandAgent(Learned):
     A policy that was trained on the environment's masks goes block by block instead, and adds
     users in its order where they fit.
     """
-
-    guidance = Guidance()
 
     @property
     def names_masks(self) -> bool:
@@ -61,15 +45,15 @@ class BandAgent(Learned):
         self.scorer.warn_if_strange(band.snr.mean(axis=0)[None], band.sinr_targets[None])
         if not isinstance(self.scorer, BandScorer):
             return self._block_by_block(band)
-        costs, guidance = costs_of(band), self.guidance
+        costs = costs_of(band)
         chances, worths = self.scorer.advise(band, costs)
         places = (chances[:-1] + 1e-9) / (1 - chances[-1] + 1e-6) + 0.003
-        base = (worths + guidance.floor) / (1 + guidance.floor) * places**guidance.place_power
-        weights = base * Lookahead(guidance.later_power, 0.0).weights(band, costs)
+        base = (worths + _FLOOR) / (1 + _FLOOR) * places**_PLACE_POWER
+        weights = base * Lookahead(AGENTS_LATER_POWER, 0.0).weights(band, costs)
         if band.error_variance is not None:
             return heaviest_schedule(band, weights)
-        search = Refill(band, costs, weights, base, Tuning(*guidance[-3:]))
-        search.advance(int(guidance.sweeps * band.num_blocks * np.clip(band.num_blocks, 8, 20)))
+        search = Refill(band, costs, weights, base, AGENTS_PACE)
+        search.advance(agents_steps(band.num_blocks))
         return search.schedule()
 
     def _block_by_block(self, band: BandProblem) -> BandSchedule:

@@ -1,5 +1,6 @@
 """TensorBoard logs. Each method is a run of its own, so that equal tags share a chart."""
 
+import re
 import time
 from collections.abc import Mapping
 from pathlib import Path
@@ -24,7 +25,7 @@ class Board(KVWriter):
             if run not in self._writers:
                 # Points that a killed run logged after its last checkpoint are withdrawn.
                 self._writers[run] = SummaryWriter(
-                    str(self._folder / run), purge_step=self._first_step
+                    str(self._folder / re.sub(r"[:/\\]", "_", run)), purge_step=self._first_step
                 )
             for tag, value in tags.items():
                 self._writers[run].add_scalar(tag, value, step)

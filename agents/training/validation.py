@@ -49,7 +49,8 @@ class Validation(Protocol):
 def reference_names(config: TrainConfig) -> list[str]:
     names = [name.strip() for name in (config.references or "").split(",") if name.strip()]
     for name in names:
-        require_known("reference method", name, method_names(config.env))
+        require_known("reference method", name.partition(":")[0], method_names(config.env))
+        baselines.make(name, env=config.env)  # a bad file is refused before the run is written
     return names
 
 

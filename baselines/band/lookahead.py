@@ -2,9 +2,11 @@
 
 import math
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
+from baselines.tuning.parameters import Parameter
 from urllc_env.arrays import Floats, as_floats, as_positive
 from urllc_env.decoding.band import costs_of
 from urllc_env.decoding.weights import heaviest_schedule
@@ -19,13 +21,17 @@ class Lookahead:
 
     On a crowded band that holds for the cheapest users only, `overbooking` times as many as its
     antennas could serve. The others have `spare_weight` in place of the first factor.
-    `benchmarks/tune_band.py` found the defaults.
     """
 
     later_power: float = 0.45
     here_power: float = -0.1
     overbooking: float = 1.1
     spare_weight: float = 0.6
+
+    tunable: ClassVar[dict[str, Parameter]] = {
+        "later_power": Parameter(0.15, -5, 5), "here_power": Parameter(0.08, -5, 5),
+        "overbooking": Parameter(0.2, log=True), "spare_weight": Parameter(0.3, log=True),
+    }  # fmt: skip
 
     def __post_init__(self) -> None:
         if not np.all(np.abs(as_floats("the powers", [self.later_power, self.here_power])) <= 5):

@@ -13,7 +13,7 @@ from time import perf_counter
 import numpy as np
 
 from baselines.band import columns, programs
-from baselines.band.search import Refill, Tuning, load_kernels, require_known_channels
+from baselines.band.search import BandSearch, load_kernels, require_known_channels
 from urllc_env.arrays import Bools, Floats, as_positive
 from urllc_env.decoding.band import costs_of
 from urllc_env.feasibility.uplink import FULL_LOAD
@@ -48,7 +48,7 @@ class BandOptimal:
 class _Proof:
     def __init__(self, band: SlotProblem, deadline: float) -> None:
         self.band, self.deadline = band, deadline
-        self.search = Refill.after_lookahead(band, Tuning())
+        self.search = BandSearch().start(band)
         self.offered = [np.flatnonzero(row <= FULL_LOAD) for row in costs_of(band)]
         self.sets: dict[tuple[int, bytes], Bools] = {}
         # The least bound so far, with its weights and each block's share of it.

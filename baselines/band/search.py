@@ -1,113 +1,108 @@
-"""`band-search`: `lookahead`, then one block at a time is filled anew, until the time is up.
+"""`band-search`: a rule weights each user in each block, and refills go on until the time is up."""
 
-A block takes the heaviest set among its members and the users left out. Those left out gain
-weight, so they push their way in, and whoever they push out gets its chance in the other blocks.
-"""
-
+from dataclasses import KW_ONLY, dataclass
 from functools import cache
 from time import perf_counter
-from typing import NamedTuple
+from typing import ClassVar
 
 import numpy as np
-from numpy.typing import NDArray
 
 from baselines.band.lookahead import Lookahead
-from urllc_env.arrays import Complexes, Floats, Ints, as_positive, require_count
-from urllc_env.compiler import compiled
-from urllc_env.decoding.band import CANDIDATES_PER_ANTENNA, costs_of, decode, heaviest_among
-from urllc_env.feasibility.bands import serve_band
-from urllc_env.feasibility.growth import most_users
-from urllc_env.feasibility.uplink import FULL_LOAD
-from urllc_env.physics.band import UNSERVED, BandSchedule, block_masks
+from baselines.band.refill import AGENTS_LATER_POWER, AGENTS_PACE, Pace, Refill, agents_steps
+from baselines.tuning.parameters import Parameter, values_of
+from urllc_env.arrays import Floats, as_positive, require_count
+from urllc_env.decoding.band import costs_of
+from urllc_env.decoding.weights import heaviest_schedule
+from urllc_env.physics.band import BandSchedule
 from urllc_env.physics.problem import BandProblem, SlotProblem
 
-# Compiled code cannot be interrupted.
-_MOST_STEPS_AT_ONCE = 256
 
+@dataclass(frozen=True)
+class BandSearch:
+    """Stops after `time_limit` seconds, so its result depends on the machine.
 
-class Tuning(NamedTuple):
-    """`benchmarks/tune_band.py` found the defaults."""
+    A user's cost in a block is the share of the budget that it needs alone, up to 1.
+    """
 
+    time_limit: float = 0.01
+    seed: int = 0
+    _: KW_ONLY
     rise: float = 0.0857
-    """The weight that a user gains by staying out for one step per block."""
+    """As in `Pace`, as are the next two."""
     decay: float = 0.07
-    """The share of such gains that is lost in that time."""
     noise: float = 0.05
-    """Each step raises each weight by up to this share."""
     hardness: float = 4.2
     """A user's weight starts at 1 + this × its least cost in any block."""
     thrift: float = 0.28
-    """In each block, it is lowered by this × its cost there."""
+    """In each block, it is divided by 1 + this × its cost there."""
+    mean_hardness: float = 0.0
+    """Added to the first, times the user's mean cost over the blocks."""
+    most_weight: float = 20.0
+    """No weight starts higher, so that a user who takes a whole block does not push others out."""
+    guidance: float = 0.0
+    """The first pass takes the weights to this power, times `lookahead`'s with the next two."""
+    later_power: float = Lookahead.later_power
+    here_power: float = Lookahead.here_power
 
+    tunable: ClassVar[dict[str, Parameter]] = {
+        **dict.fromkeys(("rise", "noise", "hardness", "thrift"), Parameter(0.5, log=True)),
+        "decay": Parameter(0.5, high=1, log=True), "mean_hardness": Parameter(1.0, 0),
+        "most_weight": Parameter(0.7, 1, log=True), "guidance": Parameter(0.3, -5, 5),
+        "later_power": Parameter(0.12, -5, 5), "here_power": Parameter(0.05, -5, 5),
+    }  # fmt: skip
 
-class Refill:
-    """A search with a `base` weight (B, K) for each pair. `first` (B, K) weights its first pass."""
-
-    def __init__(
-        self, band: SlotProblem, costs: Floats, first: Floats, base: Floats, tuning: Tuning,
-        seed: int = 0,
-    ) -> None:  # fmt: skip
-        self.block_of = decode(band.by_block, band.sinr_targets, band.power, costs, first)
-        self.best, self._gains = self.block_of.copy(), np.zeros(band.num_users)
-        self._band, self._costs, self._base, self._tuning = band, costs, base, tuning
-        self._random, self._steps = np.full(1, seed, np.uint64), 0
-        servable = int(np.any(costs <= FULL_LOAD, axis=0).sum())
-        self.most = min(
-            servable, band.num_blocks * most_users(band.sinr_targets, band.num_antennas)
-        )
-        """No schedule serves more."""
-
-    @classmethod
-    def after_lookahead(cls, band: SlotProblem, tuning: Tuning, seed: int = 0) -> "Refill":
-        costs = costs_of(band)
-        loads = np.minimum(costs, 1)
-        base = (1 + tuning.hardness * loads.min(axis=0)) / (1 + tuning.thrift * loads)
-        return cls(band, costs, Lookahead().weights(band, costs), base, tuning, seed)
-
-    @property
-    def count(self) -> int:
-        return int(np.count_nonzero(self.best != UNSERVED))
-
-    def advance(self, steps: int) -> None:
-        band = self._band
-        _refill(
-            band.by_block, band.sinr_targets, band.power, self._costs, self._base, self._gains,
-            self.block_of, self.best, self._random, self._steps, steps, self.most,
-            *self._tuning[:3],
-        )  # fmt: skip
-        self._steps += steps
-
-    def run_until(self, deadline: float, most_steps: float = np.inf) -> None:
-        steps, last = 2, self._steps + most_steps
-        while self.count < self.most and self._steps < last and (now := perf_counter()) < deadline:
-            self.advance(steps)
-            after = perf_counter()
-            affordable = 0.8 * steps * (deadline - after) / (after - now)
-            steps = int(max(1, min(affordable, 8 * steps, _MOST_STEPS_AT_ONCE, last - self._steps)))
-
-    def schedule(self) -> BandSchedule:
-        return serve_band(self._band, block_masks(self.best, self._band.num_blocks))
-
-
-class BandSearch:
-    """Stops after `time_limit` seconds, so its result depends on the machine."""
-
-    def __init__(self, time_limit: float = 0.01, seed: int = 0, **tuning: float) -> None:
-        self.time_limit = float(as_positive("time_limit", time_limit))
-        require_count("seed", seed, least=0)
-        self.seed, self.tuning = (
-            seed,
-            Tuning(**{k: float(as_positive(k, v)) for k, v in tuning.items()}),
-        )
+    def __post_init__(self) -> None:
+        as_positive("time_limit", self.time_limit)
+        require_count("seed", self.seed, least=0)
+        values_of(self)
         load_kernels()
 
     def __call__(self, band: SlotProblem) -> BandSchedule:
         require_known_channels(band, "band-search")
-        started = perf_counter()
-        search = Refill.after_lookahead(band, self.tuning, self.seed)
+        started, search = perf_counter(), self.start(band)
         # Verifying the answer takes about a fifth of what finding the first one did.
         search.run_until(started + self.time_limit - (perf_counter() - started) / 5)
         return search.schedule()
+
+    def start(self, band: SlotProblem) -> Refill:
+        costs = costs_of(band)
+        pace = Pace(float(self.rise), float(self.decay), float(self.noise))
+        return Refill(band, costs, *self.weights(band, costs), pace, self.seed)
+
+    def weights(self, band: SlotProblem, costs: Floats) -> tuple[Floats, Floats]:
+        """(B, K) each: for the first pass, and for the refills."""
+        loads = np.minimum(costs, 1)
+        own = 1 + self.hardness * loads.min(axis=0) + self.mean_hardness * loads.mean(axis=0)
+        base = np.minimum(own, self.most_weight) / (1 + self.thrift * loads)
+        ahead = Lookahead(self.later_power, self.here_power).weights(band, costs)
+        return ahead * base**self.guidance, base
+
+
+@dataclass(frozen=True)
+class Control:
+    """The agent's first pass and its number of refills, with `rule`'s weights for its network."""
+
+    rule: BandSearch
+
+    def __call__(self, band: SlotProblem) -> BandSchedule:
+        if band.error_variance is not None:
+            return heaviest_schedule(band, self.rule.weights(band, costs_of(band))[0])
+        search = self.rule.start(band)
+        search.advance(agents_steps(band.num_blocks))
+        return search.schedule()
+
+
+def constant_control() -> Control:
+    """A constant network leaves only what the agent takes from `lookahead`."""
+    return Control(
+        BandSearch(
+            most_weight=1,
+            thrift=1e-12,
+            later_power=AGENTS_LATER_POWER,
+            here_power=0,
+            **AGENTS_PACE._asdict(),
+        )
+    )
 
 
 def require_known_channels(band: SlotProblem, method: str) -> None:
@@ -118,56 +113,7 @@ def require_known_channels(band: SlotProblem, method: str) -> None:
 @cache
 def load_kernels() -> None:
     """Compiling, or reading the cache, must not eat the first band's time."""
-    search = Refill.after_lookahead(BandProblem(np.ones((1, 2, 1)), 2, 10), Tuning())
+    band, ones = BandProblem(np.ones((1, 2, 1)), 2, 10), np.ones((1, 2))
+    search = Refill(band, costs_of(band), ones, ones, AGENTS_PACE)
     search.advance(1)
     search.schedule()
-
-
-@compiled
-def _uniform(random: NDArray[np.uint64]) -> float:
-    """A linear congruence is random enough to break ties, and costs next to nothing."""
-    random[0] = random[0] * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
-    return float(random[0] >> np.uint64(11)) / 2.0**53
-
-
-@compiled
-def _refill(
-    channels: Complexes, targets: Floats, budget: float, costs: Floats, base: Floats, gains: Floats,
-    block_of: Ints, best: Ints, random: NDArray[np.uint64], first: int, steps: int, most: int,
-    rise: float, decay: float, noise: float,
-) -> None:  # fmt: skip
-    num_blocks, num_users, num_antennas = channels.shape
-    users, weights = np.empty(num_users, np.int64), np.empty(num_users)
-    record = int(np.count_nonzero(best != UNSERVED))
-    for step in range(first, first + steps):
-        if record >= most:
-            break
-        # Every second round goes in order, so that no block is left alone for long.
-        block = (
-            step % num_blocks if step // num_blocks % 2 == 0 else int(_uniform(random) * num_blocks)
-        )
-        size, members = 0, 0
-        for user in range(num_users):
-            if costs[block, user] <= FULL_LOAD and block_of[user] in (block, UNSERVED):
-                weights[user] = (base[block, user] + gains[user]) * (1 + noise * _uniform(random))
-                users[size], size = user, size + 1
-                if block_of[user] == block:
-                    users[size - 1], users[members] = users[members], user
-                    members += 1
-        room = members + CANDIDATES_PER_ANTENNA * num_antennas // 2
-        for position in range(members, room if size > room else 0):
-            other = position + int(_uniform(random) * (size - position))
-            users[position], users[other] = users[other], users[position]
-        if size > members:
-            offered = users[: min(size, room)]
-            chosen = heaviest_among(channels[block], targets, budget, offered, weights, members)
-            for position, user in enumerate(offered):
-                block_of[user] = block if chosen[position] else UNSERVED
-        count = 0
-        for user in range(num_users):
-            count += block_of[user] != UNSERVED
-            gains[user] += (rise * (block_of[user] == UNSERVED) - decay * gains[user]) / num_blocks
-        if count > record:
-            record = count
-            for user in range(num_users):
-                best[user] = block_of[user]

@@ -12,11 +12,13 @@ import math
 import threading
 import warnings
 from functools import cache
+from typing import ClassVar
 
 import numpy as np
 from scipy.special import ndtri
 
 from baselines.estimates.robust import Robust
+from baselines.tuning.parameters import Parameter
 from urllc_env.arrays import Bools, Complexes, Floats, as_floats, require_count
 from urllc_env.decoding.estimated import candidates
 from urllc_env.feasibility.checkers import serve
@@ -28,6 +30,8 @@ from urllc_env.physics.schedule import Schedule, verify
 
 class Bernstein:
     """Tries `robust`'s candidate sets, size by size. `outage_share` of each ε goes to outage."""
+
+    tunable: ClassVar[dict[str, Parameter]] = {"outage_share": Parameter(0.2, 0.001, 0.999)}
 
     def __init__(self, outage_share: float = 0.5, tries: int = 6) -> None:
         if not 0 < as_floats("outage_share", outage_share) < 1:

@@ -22,6 +22,7 @@ _ENV_HELP = " ".join(f"{name}: {env.summary}." for name, env in EXPERIMENTS.item
 _DEFAULT_METHODS = {env.default_methods: name for name, env in reversed(EXPERIMENTS.items())}
 _METHODS_HELP = (
     "Names, agent:PATH, agent-raw:PATH or module:object, each with an optional LABEL= in front. "
+    "NAME:FILE is a rule as urllc tune left it. "
     "With --env traffic, bound adds the fewest misses with the future known. With --env band, "
     "blockwise: in front runs a one-block method. (default: "
     + "; ".join(

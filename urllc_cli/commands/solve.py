@@ -60,6 +60,10 @@ class Solve(OnChannelFile):
         usual = None if scenario.num_blocks else _SECONDS_PER_BLOCK
         time_limit = usual if self.time_limit is None else self.time_limit
         scheduler = env.make(method, {"seed": self.seed, "time_limit": time_limit, **options})
+        if method.tuned:
+            (scheduler.method if method.is_blockwise else scheduler).meet(
+                {"scenario": scenario.describe()}
+            )
         require_taken(env.settings, [method], self.method_options)
         warn_of_idle(untaken(env.settings, [method]), given(self))
         record = {"method_options": in_force(env.settings, [method], options)}

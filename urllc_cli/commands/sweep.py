@@ -49,6 +49,6 @@ class Sweep(Comparison):
         for row in rows:
             if row["failures"] or row["overclaims"]:
                 warn(f"{row['method']} failed or overclaimed; see those columns of the CSV")
-        for line in (*bad_calls(rows), *plan.points[0].experiment.remarks(rows) * base.spreads):
+        for line in (*bad_calls(rows), *plan.points[-1].experiment.remarks(rows) * base.spreads):
             tell(line)
         print(self.out / "sweep.csv", self.out / "sweep.png", sep="\n")

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any, ClassVar
 
 import baselines
+from urllc_cli.experiments.base import Experiment
 from urllc_cli.experiments.one_slot import OneSlot
 from urllc_cli.idle import Idle
 from urllc_cli.methods.names import Method
@@ -24,7 +25,8 @@ class Band(OneSlot):
     methods_for_estimates = "lookahead,agent,blockwise"
     earlier_default_methods = ()
     yardsticks = ("lookahead",)
-    default_time_limit = None
+    default_time_limit = control_rule = None
+    tuning_effort = (300, 100)
     settings: ClassVar[Mapping[str, Setting]] = {
         **SETTINGS,
         "time_limit": Setting("time_limit", ("optimal", "band-search")),
@@ -32,10 +34,10 @@ class Band(OneSlot):
     }
 
     @classmethod
-    def make(cls, method: Method, values: Mapping[str, Any]) -> Any:
+    def make(cls, method: Method, values: Mapping[str, Any], **parameters: float) -> Any:
         if method.is_blockwise:
-            scheduler = OneSlot.make(replace(method, is_blockwise=False), values)
-        elif not _takes_one_block(scheduler := super().make(method, values)):
+            scheduler = OneSlot.make(replace(method, is_blockwise=False), values, **parameters)
+        elif not _takes_one_block(scheduler := super().make(method, values, **parameters)):
             return scheduler
         return baselines.make(scheduler, env="band")
 
@@ -45,7 +47,7 @@ class Band(OneSlot):
 
     def controls(self) -> list[Method]:
         has_agent = any(method.is_agent for method in self.methods)
-        return [Method.parse("lookahead")] * has_agent
+        return [Method.parse("lookahead")] * has_agent + Experiment.controls(self)
 
     def idle(self) -> Idle:
         own = {"time_limit": "on estimated channels"} if self.scenario.has_error else {}
@@ -60,7 +62,7 @@ class Band(OneSlot):
         return listed or self.build(Method.parse("optimal"))
 
     def remarks(self, rows: Sequence[Row]) -> list[str]:
-        return []
+        return Experiment.remarks(self, rows)
 
 
 def _takes_one_block(scheduler: Any) -> bool:

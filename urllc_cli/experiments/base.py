@@ -2,13 +2,15 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, dataclass, field
-from functools import cached_property
+from dataclasses import asdict, dataclass, field, replace
+from functools import cached_property, partial
 from typing import Any, ClassVar
 
 import agents
 import baselines
-from baselines.registry import method_names
+from baselines.registry import CONTROLS, method_names
+from baselines.tuning.files import TunedFile, flat_setting
+from baselines.tuning.parameters import values_of
 from urllc_cli.idle import Idle
 from urllc_cli.methods.names import AGENTS, Method
 from urllc_cli.methods.plugins import load_plugin, plugin_fingerprint
@@ -21,6 +23,10 @@ from urllc_env.instances.streams import TEST_SET_VERSION
 from urllc_env.names import require_known
 
 Advance = Callable[[int], None]
+_FIRST_RULES: dict[str, dict[str, float]] = {
+    "max-weight": {"urgency": 1.25}, "band-search": {"rise": 0.0857},
+    "backoff": {"leakage": 0, "tries": 1},
+}  # fmt: skip
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,6 +63,10 @@ class Experiment(ABC):
     yardsticks: ClassVar[tuple[str, ...]] = ()
     """Paired differences refer to the first of these methods that a table holds."""
     settings: ClassVar[Settings] = SETTINGS
+    control_rule: ClassVar[str | None] = None
+    """The method that `control-rule` is, if it has a name of its own."""
+    tuning_effort: ClassVar[tuple[int, int]] = (300, 200)
+    """The default budget of `urllc tune`, and the instances in each score."""
 
     options: dict[str, Any]
     """As for `gym.make`."""
@@ -69,6 +79,8 @@ class Experiment(ABC):
     """Of a channel file."""
     time_limit: float | None
     spread: Spread = field(default_factory=Spread)
+    has_first_rules: bool = False
+    """Rules take the parameters that a stored sweep of format 1 or 2 began with."""
 
     def __post_init__(self) -> None:
         require_count("instances", self.instances)
@@ -98,9 +110,14 @@ class Experiment(ABC):
         """The labels of our own methods. Their errors are raised, and not counted."""
         return [method.label for method in self.methods if method.is_ours]
 
-    def build(self, method: Method) -> Any:
+    def build(self, method: Method, **parameters: float) -> Any:
         values = {"seed": self.seed, "time_limit": self.time_limit, **asdict(self.method_options)}
-        return self.make(method, values)
+        if self.has_first_rules and method.is_ours and not method.tuned:
+            parameters = _FIRST_RULES.get(method.name, {})
+        scheduler = self.make(method, values, **parameters)
+        if method.tuned:
+            (scheduler.method if method.is_blockwise else scheduler).meet(self.describe())
+        return scheduler
 
     def options_of(self, *methods: Method) -> dict[str, Any]:
         """The `method_options` that are in force for these."""
@@ -112,7 +129,9 @@ class Experiment(ABC):
         if method.is_agent:
             scheduler = scheduler.method if method.is_blockwise else scheduler
             return f"{method.name}  {scheduler.fingerprint()}"
-        return method.name if method.is_ours else plugin_fingerprint(method)
+        own = method.name if method.is_ours else plugin_fingerprint(method)
+        is_shipped = method.is_ours and self.shipped_file(method.name) and not self.has_first_rules
+        return f"{own} {values_of(scheduler)}" if method.tuned or is_shipped else own
 
     def describe(self) -> dict[str, Any]:
         """What decides the problems."""
@@ -130,12 +149,16 @@ class Experiment(ABC):
         ]
 
     @classmethod
-    def make(cls, method: Method, values: Mapping[str, Any]) -> Any:
+    def make(cls, method: Method, values: Mapping[str, Any], **parameters: float) -> Any:
         """The scheduler, with those of the flags' `values` that it takes."""
         if method.is_blockwise:
             raise ValueError(f"{method.label} needs --env band, or a file with an axis of blocks")
+        if method.tuned:
+            with method.in_folder():
+                file = TunedFile.read(method.tuned)
+            return file.make(method.rule, partial(cls.make, replace(method, tuned=""), values))
         if not method.is_ours:
-            if not callable(plugin := load_plugin(method)) and not (
+            if not callable(plugin := load_plugin(method, **parameters)) and not (
                 cls.spreads and hasattr(plugin, "select")
             ):
                 raise ValueError(
@@ -146,7 +169,7 @@ class Experiment(ABC):
         taken = in_force(cls.settings, [method], values)
         keywords = {cls.settings[name].keyword: value for name, value in taken.items()}
         if not method.is_agent:
-            return baselines.make(method.name, env=cls.env, **keywords)
+            return baselines.make(method.name, env=cls.env, **keywords, **parameters)
         import torch
 
         torch.set_num_threads(1)  # these networks are too small to gain from more
@@ -158,12 +181,38 @@ class Experiment(ABC):
         return make_scenario(**options).with_blocks(False)
 
     def controls(self) -> list[Method]:
-        """Methods without which a table would mislead."""
-        return []
+        """Methods without which a table would mislead: they show what an agent's network adds."""
+        if not any(method.is_agent for method in self.methods):
+            return []
+        listed = {m.name for m in self.methods if m.is_ours and not m.tuned}
+        return [Method.parse(name) for name in CONTROLS[: 1 if self.control_rule in listed else 2]]
 
     def remarks(self, rows: Sequence[Row]) -> list[str]:
         """What a reader of the table should be told."""
-        return []
+        if all(method.is_ours and not method.is_agent for method in self.methods):
+            return []
+        setting, names = (
+            flat_setting(self.describe()),
+            [m.name for m in self.methods if m.is_ours and not m.tuned],
+        )
+        files = {name: self.shipped_file(name) for name in names}
+        return [
+            f"{name} was tuned for another setting. Before you claim a lead over it, tune it for "
+            "this one with urllc tune"
+            for name, file in files.items()
+            if file and file.differences(setting)
+        ]
+
+    def starting_rule(self, method: Method) -> Any:
+        """The rule whose parameters `urllc tune` starts from."""
+        return self.make(method, {"seed": self.seed, "time_limit": self.time_limit})
+
+    def shipped_file(self, name: str) -> TunedFile | None:
+        return TunedFile.shipped(name)
+
+    @abstractmethod
+    def losses(self, schedulers: Mapping[str, Any], seed: int) -> list[float]:
+        """For each, what tuning lowers, on the validation set of `seed`."""
 
     @abstractmethod
     def size(self) -> int:

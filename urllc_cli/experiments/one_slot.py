@@ -1,6 +1,6 @@
 """The mask and sequential environments. They pose the same problems, one slot at a time."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, ClassVar
 
 from urllc_cli.experiments.base import Advance, Experiment
@@ -15,6 +15,7 @@ from urllc_env.physics.problem import Problem
 
 class OneSlot(Experiment):
     env = "mask"
+    control_rule: ClassVar[str | None] = "greedy"
     summary = "choose the users of one slot"
     default_methods = "optimal,agent,agent-raw,sca-tuned,beam,local-search,greedy,strongest,random"
     methods_for_estimates = "robust,backoff,agent,greedy,strongest,random,optimal"
@@ -32,7 +33,7 @@ class OneSlot(Experiment):
                 has_raw = not path or self.schedulers[method.label].has_raw_form
                 names += [f"agent{path}", *[f"agent-raw{path}"] * has_raw]
             names += ["strongest", "random"]
-        return [Method.parse(name) for name in names]
+        return [*map(Method.parse, names), *super().controls()]
 
     def size(self) -> int:
         return min(self.instances, distinct_problems(self.scenario) or self.instances)
@@ -54,9 +55,13 @@ class OneSlot(Experiment):
             strict=self.trusted,
         )  # fmt: skip
 
+    def losses(self, schedulers: Mapping[str, Any], seed: int) -> list[float]:
+        problems = held_out_problems(self.scenario, self.size(), seed, "validation")
+        return [-result.mean_served for result in evaluate(schedulers, problems, strict=schedulers)]
+
     def remarks(self, rows: Sequence[Row]) -> list[str]:
         if tables.share_key(rows[0]):
-            return []
+            return super().remarks(rows)
         return ["no shares: nobody is served, or the optimum was not proven within --time-limit"]
 
 

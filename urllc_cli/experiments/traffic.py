@@ -1,5 +1,6 @@
 """The traffic environment: queues, deadlines and fading over many slots."""
 
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, replace
@@ -31,14 +32,14 @@ class OverTime(Experiment):
     own_fields = tuple(name for name in TRAFFIC_FIELDS if name not in FIELDS)
     default_methods = "agent,max-weight,max-weight-queues,edf,proportional-fair,round-robin,optimal"
     methods_for_estimates = "agent,max-weight,edf,round-robin,robust"
-    spreads = True
+    spreads, control_rule, tuning_effort = True, "max-weight", (600, 200)
     default_grid = ("arrival_rate=0.25,0.3,0.35,0.4,0.45",)
     yardsticks = ("sca-tuned", "max-weight", "greedy")
 
     @classmethod
-    def make(cls, method: Method, values: Mapping[str, Any]) -> Any:
-        if not method.is_ours or method.name != BOUND:
-            return super().make(method, values)
+    def make(cls, method: Method, values: Mapping[str, Any], **parameters: float) -> Any:
+        if not method.is_ours or method.name != BOUND or method.tuned:
+            return super().make(method, values, **parameters)
         if method.label != BOUND:
             raise ValueError(f"{BOUND} takes no label")
         return baselines.miss_bound
@@ -80,6 +81,13 @@ class OverTime(Experiment):
             advance=advance, in_worker=partial(_rebuilt, replace(self)), **asdict(self.spread),
         )  # fmt: skip
 
+    def losses(self, schedulers: Mapping[str, Any], seed: int) -> list[float]:
+        results = evaluate_traffic(
+            schedulers, self.episodes, self.size(), seed, split="validation", strict=schedulers,
+            warm_up=self.spread.warm_up,
+        )  # fmt: skip
+        return [result.miss_rate for result in results]
+
     def remarks(self, rows: Sequence[Row]) -> list[str]:
         shares, source = {row.get("unservable_rate") or 0 for row in rows}, self.episodes
         share, most = max(shares), "up to " * (len(shares) > 1)
@@ -92,11 +100,13 @@ class OverTime(Experiment):
             "these channels have no past, so the warm-up goes round each episode's own slots, and "
             "only its queues are kept": not source.has_past and rows[0].get("warm_up"),
         }
-        return [remark for remark, applies in remarks.items() if applies]
+        return [*filter(remarks.get, remarks), *super().remarks(rows)]
 
 
 @contextmanager
 def _rebuilt(experiment: Experiment) -> Iterator[dict[str, Any]]:
     """A worker loads agents and plug-ins for itself."""
     with plugins_of(experiment.methods):
-        yield {method.label: experiment.build(method) for method in experiment.methods}
+        with warnings.catch_warnings(action="ignore"):  # the command has said all that
+            schedulers = replace(experiment).schedulers
+        yield schedulers

@@ -6,16 +6,23 @@ from contextlib import chdir, contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from baselines.registry import method_names
+from urllc_env.envs.registration import ENV_IDS
+
 AGENTS = ("agent", "agent-raw")
 _BLOCKWISE = re.compile(r"(?:(.+?)=)??(blockwise:(.+))", re.DOTALL)
 _LABELLED_AGENT = re.compile(r"(?:(.+?)=)??((agent(?:-raw)?):(.+))", re.DOTALL)
+_NAMES = "|".join({name for env in ENV_IDS for name in method_names(env)})
+_TUNED_NAME = re.compile(rf"((?:.+=)??(?:{_NAMES})):(.*[./\\].*)", re.DOTALL)
+_TUNED_OBJECT = re.compile(r"(.+?:[^\W\d][\w.]*|[^:]+):(.+\.toml)", re.DOTALL | re.IGNORECASE)
 
 
 @dataclass(frozen=True)
 class Method:
     """`[LABEL=]NAME`, `[LABEL=]agent:PATH` or `[LABEL=]module:object`.
 
-    After the label, `blockwise:` runs a one-block method on a band.
+    After the label, `blockwise:` runs a one-block method on a band. After a name or an object,
+    `:FILE` gives it the parameters of `urllc tune`.
     """
 
     label: str
@@ -24,6 +31,7 @@ class Method:
     folder: Path = field(default_factory=Path.cwd, compare=False)
     """The working folder in which the method was named. Its paths start there."""
     is_blockwise: bool = False
+    tuned: str = ""
 
     @classmethod
     def parse(cls, text: str) -> "Method":
@@ -33,6 +41,10 @@ class Method:
         if agent := _LABELLED_AGENT.fullmatch(text):  # its path may hold "=" and ":" too
             label, spec, name, path = agent.groups()
             return cls(label or spec, name, path)
+        if tuned := _TUNED_NAME.fullmatch(text) or _TUNED_OBJECT.fullmatch(text):
+            method = cls.parse(tuned[1])
+            is_labelled = method.label != tuned[1]
+            return replace(method, label=method.label if is_labelled else text, tuned=tuned[2])
         label, spec = _part_label(text)
         if ":" not in spec:
             return cls(label or spec, spec, "")
@@ -40,6 +52,11 @@ class Method:
         if not module or not all(map(str.isidentifier, attribute.split(".") if attribute else ())):
             raise ValueError(f"{spec} names no object; write module:object or FILE.py:object")
         return cls(label or spec, module, attribute)
+
+    @property
+    def rule(self) -> str:
+        """What a tuned file calls it."""
+        return self.name if self.is_ours else self.argument.rpartition(".")[2]
 
     @property
     def is_agent(self) -> bool:

@@ -30,14 +30,16 @@ def plugins_of(methods: Iterable[Method]) -> Iterator[Digests]:
         yield loaded
 
 
-def load_plugin(method: Method) -> Any:
+def load_plugin(method: Method, **parameters: float) -> Any:
     """The object, or an instance if it is a class. Nothing wraps it, so it keeps its methods."""
     try:
         with method.in_folder():
             found: Any = _module_of(method)
             for name in method.argument.split("."):
                 found = getattr(found, name)
-            return found() if inspect.isclass(found) else found
+            if parameters and not inspect.isclass(found):
+                raise TypeError("only a class can be given parameters; name the class itself")
+            return found(**parameters) if inspect.isclass(found) else found
     except (Exception, SystemExit) as error:
         raise ValueError(
             f"cannot load {method.name}:{method.argument}: {type(error).__name__}: {error}"

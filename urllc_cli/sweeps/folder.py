@@ -1,7 +1,8 @@
 """A sweep's folder: `sweep.json` with its settings, and a file in `cells` for each result.
 
 Version 1 has neither `method_options` nor a cell's `sources`, and split files by rule 1.
-Versions 1 and 2 counted traffic from empty queues, and go on with a `warm_up` of 0.
+Versions 1 and 2 counted traffic from empty queues, and go on with a `warm_up` of 0. They also
+keep the weaker parameters that `max-weight`, `band-search` and `backoff` had.
 """
 
 from dataclasses import replace
@@ -42,7 +43,7 @@ class SweepFolder:
         return self._stored is not None and self._stored["format_version"] == 1
 
     @property
-    def _began_cold(self) -> bool:
+    def _is_before_version_3(self) -> bool:
         return self._stored is not None and self._stored["format_version"] < 3
 
     @property
@@ -56,7 +57,8 @@ class SweepFolder:
 
     def continued(self, experiment: Experiment) -> Experiment:
         """`experiment` with the defaults under which this sweep began."""
-        if self._began_cold and experiment.spreads and experiment.spread.warm_up is None:
+        experiment = replace(experiment, has_first_rules=self._is_before_version_3)
+        if self._is_before_version_3 and experiment.spreads and experiment.spread.warm_up is None:
             warn(
                 f"{self.name} was begun without a warm-up, and goes on so. Its losses are too low; "
                 "for the right ones, choose another --out"

@@ -20,6 +20,7 @@ from urllc_env.evaluation.statistics import warn_if_single
 from urllc_env.evaluation.tally import EpisodeJob, MissBound, Schedulers, Tally
 from urllc_env.evaluation.traffic_result import BOUND, TrafficResult, results_of
 from urllc_env.evaluation.warm_up import enough_slots, first_try, next_try
+from urllc_env.instances.scenario import Scenario
 from urllc_env.instances.streams import distinct_problems, held_out_part, held_out_rng
 from urllc_env.physics.schedule import Scheduler
 from urllc_env.simulation.episodes import EpisodeSource
@@ -69,6 +70,11 @@ def evaluate_traffic(
         source = EpisodeSource(part, source.traffic)
     last = _last_episode(source, episodes, precision, max_episodes)
     labels = source.clusters(last, is_quiet=split == "validation")
+    for scheduler in schedulers.values():
+        if hasattr(scheduler, "meet") and isinstance(source.source, Scenario):  # a tuned rule
+            scheduler.meet(
+                {"scenario": source.source.describe(), "traffic": source.traffic.describe()}
+            )
     if warm_up is not None:
         require_count("warm_up", warm_up, least=0)
     enough = enough_slots(source.arrivals.rates, source.deadlines)

@@ -9,7 +9,7 @@ from urllc_env.files.channels import load_channels, read_channels
 from urllc_env.files.guesses import GuessWarning
 from urllc_env.files.inspection import Summary, summarise
 from urllc_env.files.qos import load_qos
-from urllc_env.files.text.decoding import read_text
+from urllc_env.files.text.decoding import read_text, read_toml
 
 __all__ = [
     "GuessWarning",
@@ -18,5 +18,6 @@ __all__ = [
     "load_qos",
     "read_channels",
     "read_text",
+    "read_toml",
     "summarise",
 ]

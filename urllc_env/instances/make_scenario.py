@@ -1,6 +1,5 @@
 """Scenarios from a name or a TOML file, with overrides and the user's own channels."""
 
-import tomllib
 import warnings
 from collections.abc import Mapping
 from dataclasses import replace
@@ -12,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from urllc_env.arrays import as_floats, require_count
-from urllc_env.files import load_qos, read_text
+from urllc_env.files import load_qos, read_toml
 from urllc_env.files.axis_words import parse_axes, sample_axes
 from urllc_env.files.drawn import Drawn, read_drawn, read_per_user
 from urllc_env.instances.report import report_channels, report_rule_1
@@ -146,10 +145,7 @@ def _resolve(scenario: str | PathLike[str] | Scenario) -> tuple[Scenario, dict[s
         require_known("scenario", scenario, SCENARIOS)
         return SCENARIOS[scenario], {}
     path = Path(scenario)
-    try:
-        values = tomllib.loads(read_text(path))
-    except tomllib.TOMLDecodeError as error:
-        raise ValueError(f"{path} is not valid TOML: {error}") from error
+    values = read_toml(path)
     if not values:
         raise ValueError(f"{path} holds no settings")
     base = values.pop("base", "hotspot")

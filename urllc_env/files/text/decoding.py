@@ -6,7 +6,9 @@ Only what a file marks is trusted: charset detectors guess from prose, which the
 import codecs
 import os
 import re
+import tomllib
 from pathlib import Path
+from typing import Any
 
 from urllc_env.files.errors import reading
 from urllc_env.files.guesses import say
@@ -65,3 +67,10 @@ def _marked_encoding(data: bytes) -> str | None:
         if zeros.count(0) > len(zeros) / 2 and others.count(0) < len(others) / 10:
             return encoding
     return None
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        raise ValueError(f"{path} is not valid TOML: {error}") from error
