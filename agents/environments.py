@@ -11,30 +11,32 @@ from typing import Any
 
 from urllc_env.envs.registration import ENV_IDS, TRAFFIC_V1_ID
 from urllc_env.names import require_known
+from urllc_env.network.source import DEFAULT_TRAFFIC
 from urllc_env.simulation.traffic import Traffic
 
 
 @dataclass(frozen=True, kw_only=True)
 class Environment:
     name: str
-    observes: frozenset[str]
+    observes: frozenset[str] = frozenset()
     """Its released observations, by which a space that has lost its name is known."""
     depth_option: str | None = None
     """An option of which each unit adds one observed number per user."""
-    features: str
-    """A `Features`."""
+    features: str = ""
+    """A `Features`, where the equivariant network reads its observations."""
     scheduler: str
     """The `Learned` class of agents trained here."""
     kind: str
     """What such an agent is called, and how to use it."""
     judges: tuple[str, ...]
     """The environments whose agents can be scored here."""
-    shipped: str
-    shipped_raw: str = "agent-raw"
+    shipped: str | None
+    shipped_raw: str | None = "agent-raw"
 
     scenario: str = "hotspot"
     curricula: tuple[str, ...] = ("curriculum", "curriculum-small", "curriculum-loud")
     has_blocks: bool = False
+    has_stations: bool = False
     training_env: str
     """An `EnvBuilder`."""
     validation: str = "agents.training.validation:SlotValidation"
@@ -165,6 +167,30 @@ _TABLE = (
         gae_lambda=0.5,
         masks_actions=False,
     ),
+    Environment(
+        name="network",
+        scheduler="agents.stations.scheduler:NetworkAgent",
+        kind="a network agent: use --env network, or agents.load(env='network')",
+        judges=("network", "mask", "sequential"),  # a one-slot agent runs at each station
+        shipped=None,
+        shipped_raw=None,
+        scenario="workshop",
+        has_stations=True,
+        curricula=(),
+        training_env="agents.training.envs:NetworkPlayground",
+        validation="agents.training.validation:NetworkValidation",
+        algorithms=("evolution",),
+        policies=("equivariant",),
+        settings=("warm_up",),
+        options=vars(Traffic()) | DEFAULT_TRAFFIC,
+        defaults={"rounds": 1, "entropy": 0.0, "validation_size": 50},
+        references={inf: "utility"},
+        references_for_estimates="utility",
+        discount=1.0,
+        gae_lambda=1.0,
+        masks_actions=False,
+        takes_pools=False,
+    ),
 )  # fmt: skip
 ENVIRONMENTS = {entry.name: entry for entry in _TABLE}
 
@@ -184,6 +210,6 @@ def environment_of(observations: Any) -> str:
         return str(observations.environment)
     known = frozenset().union(*(entry.observes for entry in _TABLE))
     keys = known.intersection(getattr(observations, "spaces", ()))
-    for entry in filter(lambda entry: entry.observes == keys, _TABLE):
+    for entry in filter(lambda entry: keys and entry.observes == keys, _TABLE):
         return entry.name
     raise ValueError("the observations are not those of a urllc-env environment")

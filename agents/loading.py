@@ -5,6 +5,7 @@ from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any
 
+import baselines
 from agents.archives.reading import read_archive
 from agents.environments import environment
 from agents.saved import AGENT_FILE, read_scorer
@@ -26,10 +27,15 @@ def load(
     does not record that: `infeasible` takes its mask under the environment's rule of that name.
     """
     entry = environment(env)
-    scorer = find_scorer(path or SHIPPED / (entry.shipped_raw if raw else entry.shipped))
+    if not path and (shipped := entry.shipped_raw if raw else entry.shipped):
+        path = SHIPPED / shipped
+    if not path:
+        raise ValueError(f"no agent ships for env {env!r}; urllc train --env {env} makes one")
+    scorer = find_scorer(path)
     if scorer.env not in entry.judges:
         raise ValueError(f"{path} is {environment(scorer.env).kind}")
-    return resolve_name(environment(scorer.env).scheduler)(scorer, raw, infeasible=infeasible)
+    agent = resolve_name(environment(scorer.env).scheduler)(scorer, raw, infeasible=infeasible)
+    return agent if scorer.env == env else baselines.make(agent, env=env)
 
 
 def load_traffic(path: str | PathLike[str] | None = None, *, infeasible: str | None = None) -> Any:

@@ -65,6 +65,8 @@ class UserNetwork(nn.Module):
     def __init__(self, env: str, width: int, rounds: int, inputs: Sequence[str] = ()) -> None:
         super().__init__()
         self.env, self.width, self.inputs = env, width, tuple(inputs)
+        if not environment(env).features:
+            raise ValueError(f"the equivariant policy does not read the {env} environment")
         self.features: Features = resolve_name(environment(env).features)
         self.embed = nn.Linear(feature_count(self.features, inputs), width)
         self.rounds = nn.ModuleList(Round(width) for _ in range(rounds))

@@ -15,6 +15,8 @@ from agents.inference import CompiledNetwork
 from agents.network import UserNetwork
 from agents.policies import NetworkExtractor
 from agents.scorer import Scorer
+from agents.stations.network import StationNetwork
+from agents.stations.scheduler import StationExtractor, StationScorer
 
 
 class EquivariantScorer(Scorer):
@@ -66,6 +68,8 @@ def scorer_of(policy: Any) -> Scorer:
         return EquivariantScorer(policy.features_extractor.network)
     if isinstance(policy.features_extractor, PairExtractor):
         return BandScorer(policy.features_extractor.network)
+    if isinstance(policy.features_extractor, StationExtractor):
+        return StationScorer(policy.features_extractor.network)
     layers = nn.Sequential(*policy.mlp_extractor.policy_net, policy.action_net)
     observations = policy.observation_space
     return MlpScorer(environment_of(observations), sizes_of(observations), layers)
@@ -78,6 +82,8 @@ def build_scorer(description: dict[str, Any]) -> Scorer:
         return EquivariantScorer(UserNetwork(env, width, rounds, description.get("inputs", ())))
     if description["architecture"] == "pairs":
         return BandScorer(BandNetwork(description["width"], description["rounds"]))
+    if description["architecture"] == "stations":
+        return StationScorer(StationNetwork(description["width"]))
     sizes = dict(description["inputs"])
     layers: list[nn.Module] = []
     for inputs, outputs in pairwise([sum(sizes.values()), *description["widths"]]):

@@ -2,7 +2,7 @@
 
 Tensor files are named by their content and the JSON is replaced last, so that a folder holds a
 whole agent at every instant. Version 1 has neither a network's `inputs` nor the architecture
-"pairs", and leaves it to its run to say what it was trained on.
+"pairs", and leaves it to its run to say what it was trained on. Version 2 lacks "stations".
 """
 
 import hashlib
@@ -23,7 +23,7 @@ from urllc_env.instances.scenario import Scenario
 from urllc_env.storage import atomic_file, read_document, software_versions, write_document
 
 AGENT_FILE, RUN_FILE = "agent.json", "run.json"
-_FORMAT, _VERSION = "urllc-agent", 2
+_FORMAT, _VERSION = "urllc-agent", 3
 
 
 def save_agent(
@@ -80,7 +80,7 @@ def _own_run(folder: Path, training: Mapping[str, Any]) -> dict[str, Any]:
 
 def _training_range(training: Mapping[str, Any], run: dict[str, Any]) -> TrainingRange | None:
     if "familiar" in training:
-        return TrainingRange(**training["familiar"])
+        return TrainingRange(**training["familiar"]) if training["familiar"] else None
     with suppress(KeyError, TypeError, ValueError):  # such as a run on a file
         return TrainingRange.from_source(Scenario(**run["scenario"]))
     return None

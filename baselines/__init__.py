@@ -4,6 +4,7 @@ from baselines.foresight import miss_bound
 from baselines.registry import (
     BAND_METHODS,
     METHODS,
+    NETWORK_METHODS,
     TRAFFIC_METHODS,
     load_tuned,
     make,
@@ -15,6 +16,7 @@ from baselines.tuning.parameters import Parameter
 __all__ = [
     "BAND_METHODS",
     "METHODS",
+    "NETWORK_METHODS",
     "TRAFFIC_METHODS",
     "Parameter",
     "load_tuned",

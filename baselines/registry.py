@@ -16,10 +16,13 @@ from baselines.estimates.backoff import Backoff
 from baselines.estimates.bernstein import Bernstein
 from baselines.estimates.robust import Robust
 from baselines.exhaustive import exhaustive
+from baselines.network.link_adaptation import LinkAdaptation, Reuse
+from baselines.network.utility import Utility
 from baselines.optimal import Optimal
 from baselines.sus import sus
 from baselines.tuning.files import TunedFile
 from urllc_env.names import require_known
+from urllc_env.network.stations import StationByStation
 from urllc_env.physics.problem import Problem
 from urllc_env.physics.schedule import Schedule, Scheduler
 from urllc_env.simulation.queues import TrafficScheduler
@@ -33,6 +36,8 @@ def _shipped(name: str, kind: Callable[..., Any]) -> Callable[..., Any]:
     def factory(**options: Any) -> Any:
         file = TunedFile.shipped(name)
         is_bare = file is not None and not file.parameters.keys() & options
+        if file and is_bare and (twin := TunedFile.shipped(f"{name}-beams")):
+            options = {"cooperating": kind(**twin.parameters, **options), **options}
         return kind(**(file.parameters if file and is_bare else {}), **options)
 
     return factory
@@ -70,9 +75,15 @@ _BAND_FACTORIES: dict[str, Callable[..., Any]] = {
     "optimal": BandOptimal,
     "band-search": _shipped("band-search", BandSearch),
     "lookahead": Lookahead,
-    "blockwise": lambda: Blockwise(),
+    "blockwise": partial(Blockwise),
+}
+_NETWORK_FACTORIES = {
+    "utility": _shipped("utility", Utility),
+    "link-adaptation": _shipped("link-adaptation", LinkAdaptation),
+    "reuse": _shipped("reuse", Reuse),
 }
 METHODS = tuple(_FACTORIES)
+NETWORK_METHODS = tuple(_NETWORK_FACTORIES)
 BAND_METHODS = tuple(_BAND_FACTORIES)
 TRAFFIC_METHODS = tuple(_TRAFFIC_FACTORIES)
 
@@ -80,6 +91,14 @@ TRAFFIC_METHODS = tuple(_TRAFFIC_FACTORIES)
 def _one_block(name: str, **options: Any) -> Method:
     method = _FACTORIES[name](**options)
     return Trusting(method) if name in TRUSTING else method
+
+
+def _at_each_station(method: Scheduler) -> StationByStation:
+    return (
+        StationByStation(method.method, True)
+        if isinstance(method, Trusting)
+        else StationByStation(method)
+    )
 
 
 CONTROLS = ("control-constant", "control-rule")
@@ -106,6 +125,8 @@ _BY_ENVIRONMENT = {
         (constant_control, lambda: Control(_BAND_FACTORIES["band-search"]())),
         Blockwise,
     ),
+    # The agent shifts `utility`'s bids, so a constant network leaves that rule.
+    "network": _Methods(_NETWORK_FACTORIES, (_NETWORK_FACTORIES["utility"],) * 2, _at_each_station),
 }
 
 
@@ -116,10 +137,11 @@ def method_names(env: str) -> list[str]:
 
 
 def make(name: str | Scheduler, *, env: str = "mask", **options: Any) -> Any:
-    """A scheduler for the environment `env`: "mask", "sequential", "traffic" or "band".
+    """A scheduler for the environment `env`: "mask", "sequential", "traffic", "band", "network".
 
     `name` is one of the environment's own methods, one of the one-block `METHODS`, or your own
-    one-block scheduler. On a band the last two run block after block.
+    one-block scheduler. On a band the last two run block after block, and on a network at each
+    station too.
 
     `optimal` and `band-search` take `time_limit` in seconds, `beam` takes `width`, `random` takes
     `seed`, and the three forms of Algorithm 1 take `solver`, `mu`, `delta` and `max_iterations`.

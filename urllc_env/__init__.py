@@ -2,7 +2,7 @@
 
 from importlib import metadata
 
-from urllc_env.envs.registration import register_environments
+from urllc_env.envs.registration import parallel_env, register_environments
 from urllc_env.envs.rewards import Outcome
 from urllc_env.evaluation.episodes import evaluate_traffic
 from urllc_env.evaluation.slots import evaluate
@@ -12,11 +12,15 @@ from urllc_env.files import load_channels
 from urllc_env.instances.make_scenario import make_scenario
 from urllc_env.instances.scenario import Scenario
 from urllc_env.instances.streams import held_out_problems
+from urllc_env.network.source import make_network
+from urllc_env.network.state import NetworkState
 from urllc_env.physics.band import BandSchedule
 from urllc_env.physics.channels import Drop
+from urllc_env.physics.floor import NetworkDrop
 from urllc_env.physics.problem import BandProblem, Problem
 from urllc_env.physics.rate import achievable_rate, min_sinr
 from urllc_env.physics.schedule import Schedule, error_probability, verify
+from urllc_env.pictures import save_animation
 from urllc_env.simulation.episodes import EpisodeSource
 from urllc_env.simulation.queues import TrafficState
 from urllc_env.simulation.traffic import Traffic
@@ -27,6 +31,8 @@ __all__ = [
     "BandSchedule",
     "Drop",
     "EpisodeSource",
+    "NetworkDrop",
+    "NetworkState",
     "Outcome",
     "Problem",
     "Scenario",
@@ -42,8 +48,11 @@ __all__ = [
     "evaluate_traffic",
     "held_out_problems",
     "load_channels",
+    "make_network",
     "make_scenario",
     "min_sinr",
+    "parallel_env",
+    "save_animation",
     "verify",
 ]
 

@@ -78,7 +78,7 @@ def find_layout(observations: Any, actions: Any) -> Layout | None:
     if not frames or not signed or signed % (2 * num_users * frames):
         return None
     gains, length = signed // (2 * num_users * frames), spaces.flatdim(observations) // frames
-    for entry in ENVIRONMENTS.values():
+    for entry in filter(lambda entry: entry.observes, ENVIRONMENTS.values()):
         for env in _candidates(entry, num_users, gains, length):
             own = env.observation_space
             expected = {FLAT: spaces.flatten_space(own)} if flat else _stacked(own, frames)

@@ -41,6 +41,10 @@ _ALGORITHMS = {
         (*_PPO_ONLY, "rollout", "infeasible", "checker", "solver"),
         False,
     ),
+    "evolution": _Algorithm(
+        {"steps": 1_500_000, "num_envs": 32, "rollout": 80, "width": 8, "learning_rate": 0.015},
+        (*_PPO_ONLY, "rounds", "entropy", "checker", "solver"),
+    ),
 }
 _IDLE_BY_POLICY = {"equivariant": (), "mlp": ("width", "rounds")}
 _SHAPING = ("boldness", "fairness")
@@ -51,10 +55,11 @@ class TrainConfig:
     """Settings left at None take the default of the environment and algorithm."""
 
     env: str = "mask"
-    """mask, sequential, traffic or band."""
+    """mask, sequential, traffic, band or network."""
     algo: str | None = None
     """ppo or a2c. Also rloo on the mask environment and playout on traffic, which compare many
-    actions in each state, and dual on a band, which learns weights for a search."""
+    actions in each state, and dual on a band, which learns weights for a search. A network
+    takes evolution, which compares whole episodes."""
     policy: str = "equivariant"
     """equivariant, or mlp for Stable-Baselines3's stock network."""
     steps: int | None = None
@@ -103,7 +108,7 @@ class TrainConfig:
     pool: int | None = None
     """In a factory hall: how many drops are drawn once, and then trained on. (default: 500)"""
     warm_up: int | None = None
-    """On traffic: slots before each validation episode. By default, as in urllc evaluate."""
+    """Over time: slots before each validation episode. By default, as in urllc evaluate."""
 
     def completed(
         self, num_users: int, *, has_reward: bool = False, has_error: bool = False

@@ -126,6 +126,13 @@ class Playground(VecEnvWrapper):
         return self.venv.step_wait()
 
 
+class NetworkPlayground(Playground):
+    def __init__(self, config: TrainConfig, source: ProblemSource, options: dict[str, Any]) -> None:
+        super().__init__(config, source, options)
+        simulator = self.get_attr("simulator", 0)[0]
+        self.episodes, self.reward = simulator.episodes, simulator.reward
+
+
 class SetActions(VecEnvWrapper):
     """Actions are indices of user sets, masked to the maximal servable sets of the backlog."""
 

@@ -14,7 +14,9 @@ from torch import Tensor
 from agents.band.scorer import PairExtractor
 from agents.environments import environment
 from agents.policies import EquivariantPolicy, MaskableEquivariantPolicy
+from agents.stations.scheduler import StationExtractor
 from agents.training.algorithms.dual_descent import DualDescent
+from agents.training.algorithms.evolution import Evolution
 from agents.training.algorithms.playout_gradient import PlayoutGradient
 from agents.training.algorithms.rloo import RLOO
 from agents.training.config import TrainConfig
@@ -24,7 +26,13 @@ _LIKE_A2C: dict[str, type[A2C]] = {
     "rloo": RLOO,
     "playout": PlayoutGradient,
     "dual": DualDescent,
+    "evolution": Evolution,
 }
+_HOLDERS = {
+    "dual": (PairExtractor, ("width", "rounds")),
+    "evolution": (StationExtractor, ("width",)),
+}
+"""These learn on states and not on observations, so their policy only holds the network."""
 
 
 def build_learner(
@@ -49,11 +57,12 @@ def build_learner(
     if config.policy == "equivariant":
         policy = MaskableEquivariantPolicy if masked else EquivariantPolicy
         options["policy_kwargs"] = {"features_extractor_kwargs": size | {"inputs": inputs}}
-    if config.algo == "dual":
+    if config.algo in _HOLDERS:
+        holder, names = _HOLDERS[config.algo]
         policy = "MultiInputPolicy"
         options["policy_kwargs"] = {
-            "features_extractor_class": PairExtractor,
-            "features_extractor_kwargs": size,
+            "features_extractor_class": holder,
+            "features_extractor_kwargs": {name: size[name] for name in names},
             "net_arch": [],
             "ortho_init": False,
         }

@@ -14,10 +14,11 @@ from agents.training.curricula import CURRICULA, Mix
 from urllc_env.instances.make_scenario import FIELDS, make_scenario
 from urllc_env.instances.scenario import Scenario
 from urllc_env.names import require_known
+from urllc_env.network.source import NetworkSource, make_network
 from urllc_env.simulation.motion import part_traffic
 
 _FILES = ("scenario", "channels", "qos")
-_OWNERS = {name: entry.name for entry in ENVIRONMENTS.values() for name in entry.options}
+_OWNERS = {name: entry.name for entry in reversed(ENVIRONMENTS.values()) for name in entry.options}
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,8 @@ class Setting:
 
     def source(self, split: str, env: str) -> Scenario | Mix:
         entry, own = environment(env), self.own_options(env)
+        if entry.has_stations and "split" not in self.options:
+            return self.network().source
         options = part_traffic(self.values)[1] if own else self.options
         options = {k: v for k, v in options.items() if k not in ("scenario", "reward")}
         if "split" in options:
@@ -50,6 +53,9 @@ class Setting:
             raise ValueError(f"{', '.join(options | own)} cannot be set on the curriculum")
         require_known(f"curriculum for env {env!r}:", self.scenario, entry.curricula)
         return CURRICULA[self.scenario]
+
+    def network(self) -> NetworkSource:
+        return make_network(**{name: v for name, v in self.values.items() if name != "reward"})
 
     def own_options(self, env: str) -> dict[str, Any]:
         """The options that belong to the environment `env`, and not to the scenario."""

@@ -31,7 +31,7 @@ class Supervisor(BaseCallback):
         standing: Standing,
         validation: Validation,
         board: Board,
-        training_range: TrainingRange,
+        training_range: TrainingRange | None,
         report: Callable[[int], None],
     ) -> None:
         super().__init__()
@@ -85,7 +85,7 @@ class Supervisor(BaseCallback):
             "commands": self._commands,
             "seed": self._config.seed,
             "infeasible": self._config.infeasible,
-            "familiar": self._training_range._asdict(),
+            "familiar": self._training_range and self._training_range._asdict(),
             "standing": asdict(self._standing),
         }
         model = cast(OnPolicyAlgorithm, self.model)

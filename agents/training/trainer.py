@@ -154,7 +154,7 @@ def _run(
         task = progress.add_task("training", total=config.steps, completed=standing.steps)
         supervisor = Supervisor(
             config=config, folder=folder, standing=standing, validation=validation, board=board,
-            training_range=TrainingRange.from_source(source),
+            training_range=None if source.num_stations else TrainingRange.from_source(source),
             report=lambda steps: progress.update(task, completed=steps),
         )  # fmt: skip
         stack.enter_context(_deferred_interrupts(supervisor))

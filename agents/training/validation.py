@@ -10,6 +10,7 @@ import baselines
 from agents.band.scheduler import BandAgent
 from agents.schedulers import Agent, MaskAgent, SequentialAgent, TrafficAgent
 from agents.scorer import Scorer
+from agents.stations.scheduler import NetworkAgent
 from agents.training.config import TrainConfig
 from agents.training.curricula import TRAFFIC_SETTINGS
 from agents.training.setting import Setting
@@ -138,18 +139,19 @@ class TrafficValidation:
     """On the curriculum, each figure is a geometric mean over `TRAFFIC_SETTINGS`."""
 
     def __init__(self, config: TrainConfig, setting: Setting) -> None:
-        source = setting.source("validation", config.env)
-        settings = list(TRAFFIC_SETTINGS.values())
-        if isinstance(source, Scenario):
-            settings = [(source, Traffic(**part_traffic(setting.values)[0]))]
-        self._sources = [EpisodeSource(*pair) for pair in settings]
+        self._sources, self._env = self._episodes_of(setting), config.env
         self._warm_up = config.warm_up
         self._episodes, self._fair = config.validation_size or 1, config.fairness > 0
         self._names = reference_names(config)
 
+    def _episodes_of(self, setting: Setting) -> list[Any]:
+        if not isinstance(source := setting.source("validation", "traffic"), Scenario):
+            return [EpisodeSource(*pair) for pair in TRAFFIC_SETTINGS.values()]
+        return [EpisodeSource(source, Traffic(**part_traffic(setting.values)[0]))]
+
     def references(self, track: Track) -> Curves:
         names = track(self._names, "reference lines")
-        return {name: self._play(baselines.make(name, env="traffic")) for name in names}
+        return {name: self._play(baselines.make(name, env=self._env)) for name in names}
 
     def measure(self, scorer: Scorer, references: Curves) -> tuple[float, Curves]:
         agent = _Recorder(TrafficAgent(scorer))
@@ -174,6 +176,15 @@ class TrafficValidation:
             for tag in ("miss_rate", "worst_user_miss_rate", "jain")
         }
         return {tag: float(np.prod(each) ** (1 / len(each))) for tag, each in figures.items()}
+
+
+class NetworkValidation(TrafficValidation):
+    def _episodes_of(self, setting: Setting) -> list[Any]:
+        return [setting.network()]
+
+    def measure(self, scorer: Scorer, references: Curves) -> tuple[float, Curves]:
+        tags = self._play(NetworkAgent(scorer))
+        return -tags["validation/miss_rate"], {"agent": tags}
 
 
 class _Recorder:

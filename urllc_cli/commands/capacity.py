@@ -8,6 +8,8 @@ import numpy as np
 
 from urllc_cli.commands.comparison import Comparison
 from urllc_cli.experiments.base import Experiment, Spread
+from urllc_cli.experiments.table import EXPERIMENTS
+from urllc_cli.experiments.traffic import OverTime
 from urllc_cli.idle import warn_of_idle
 from urllc_cli.methods.plugins import plugins_of
 from urllc_cli.methods.settings import MethodOptions
@@ -18,6 +20,7 @@ from urllc_cli.output.tables import Row
 from urllc_cli.values import given, parse_values
 from urllc_env.arrays import as_floats, as_positive
 from urllc_env.evaluation.capacity import load_at
+from urllc_env.names import require_known
 from urllc_env.storage import require_writable, write_text
 
 _FILES = ("loads.csv", "points.csv", "capacity.png")
@@ -25,13 +28,15 @@ _FILES = ("loads.csv", "points.csv", "capacity.png")
 
 @dataclass(frozen=True, kw_only=True)
 class Capacity:
-    """Find the load that each traffic scheduler carries at given shares of packets lost.
+    """Find the load that each scheduler over time carries at given shares of packets lost.
 
     The load falls step by step until the lowest loss is reached, and is interpolated in between.
     """
 
-    methods: str = "agent,max-weight,edf"
-    """As in urllc evaluate --env traffic."""
+    env: str = "traffic"
+    """Or network."""
+    methods: str | None = None
+    """As in urllc evaluate. (default: agent, max-weight, edf; network: its three rules)"""
     losses: str = "1e-3,1e-4,1e-5"
     """The shares of packets missed, comma-separated."""
     first_load: float = 0.45
@@ -69,8 +74,12 @@ class Capacity:
         paths = [(self.out / name).absolute() for name in _FILES]
         for path in paths:
             require_writable(path)
+        over_time = {name: kind for name, kind in EXPERIMENTS.items() if issubclass(kind, OverTime)}
+        require_known("env", self.env, over_time)
+        kind = over_time[self.env]
         base = Comparison(
-            env="traffic", methods=self.methods, instances=min(250, self.max_episodes),
+            env=self.env, methods=kind.capacity_methods if self.methods is None else self.methods,
+            instances=min(kind.first_episodes, self.max_episodes),
             seed=self.seed, split=self.split, method_options=self.method_options, world=self.world,
         ).experiment()  # fmt: skip
         spread = Spread(
@@ -141,7 +150,7 @@ def _is_last(row: Row, least: float) -> bool:
     reasons = {
         "none lost, in too few packets to show the lowest loss; raise --max-episodes": not rate,
         "nearly all of those could not be sent even alone; raise --snr-db to go lower": rate
-        >= row["unservable_rate"]
+        >= (row["unservable_rate"] or 0)
         > max(least, 0.9 * rate),
         "no packet was delivered": rate == 1 and row["failures"],
     }

@@ -46,12 +46,14 @@ class Comparison:
     time_limit: float | None = None
     """Seconds per instance for optimal and band-search. (default: 10; on a band 3 and 0.01)"""
     precision: float | None = None
-    """With --env traffic: go on until each interval is within this share of its miss rate."""
+    """With queues: go on until each interval is within this share of its miss rate."""
     max_episodes: int | None = None
     """With --precision: stop here in any case. (default: 100000)"""
     warm_up: int | None = None
-    """With --env traffic: slots played before each episode, in which no packet counts. By default,
-    as many as the deadline and the load need."""
+    """Over time: slots played before each episode, in which no packet counts. By default, as
+    many as the deadline and the load need."""
+    user_target: float | None = None
+    """Over time: report the share of users whose own loss is at most this. (default: 0.01)"""
     method_options: MethodOptions = field(default_factory=MethodOptions)
     world: World = field(default_factory=World)
 
@@ -75,7 +77,7 @@ class Comparison:
         methods = parse_methods(default if self.methods is None else self.methods)
         if self.max_episodes is not None and self.precision is None:
             raise ValueError("--max-episodes only applies with --precision")
-        for name in ("precision", "warm_up"):
+        for name in ("precision", "warm_up", "user_target"):
             if getattr(self, name) is not None and not env.spreads:
                 raise ValueError(f"{spelled(name)} does not apply to --env {self.env}")
         most = Spread.max_episodes if self.max_episodes is None else self.max_episodes
@@ -85,7 +87,10 @@ class Comparison:
             instances=self.instances, seed=self.seed or 0,
             split="test" if self.split is None else self.split,
             time_limit=env.default_time_limit if self.time_limit is None else self.time_limit,
-            spread=Spread(precision=self.precision, max_episodes=most, warm_up=self.warm_up),
+            spread=Spread(
+                precision=self.precision, max_episodes=most, warm_up=self.warm_up,
+                user_target=Spread.user_target if self.user_target is None else self.user_target,
+            ),
         )  # fmt: skip
 
 

@@ -30,7 +30,7 @@ class Evaluate(Comparison):
     out: tyro.conf.UseAppendAction[tuple[Path, ...]] = ()
     """Also write the table to a .csv, .md, .tex or .jsonl file. May be repeated."""
     workers: int | None = None
-    """With --env traffic: processes to spread the episodes over. By default, all cores."""
+    """Over time: processes to spread the episodes over. By default, all cores."""
     dask: str | None = None
     """Or the address of a Dask scheduler."""
 

@@ -24,7 +24,7 @@ class Sweep(Comparison):
 
     grid: tyro.conf.UseAppendAction[tuple[str, ...]] = ()
     """A field and its values, such as snr_db=0,10,20. May be repeated; the first is the plot's x
-    axis. With --env traffic, the load by default."""
+    axis. Over time, the load by default."""
     out: Path = Path("results/sweep")
     """The sweep's folder."""
     workers: int | None = None

@@ -40,7 +40,7 @@ class Tune:
     env: str = "mask"
     """As in urllc evaluate."""
     budget: int | None = None
-    """How many sets of parameters are scored. (default: 300; traffic: 600)"""
+    """How many sets of parameters are scored. (default: 300; over time: 600)"""
     instances: Annotated[int | None, tyro.conf.arg(aliases=["--episodes"])] = None
     """Problems or episodes in each score. Raise it where losses are rare.
     (default: 200; band: 100; network: 12)"""

@@ -17,6 +17,7 @@ from urllc_cli.methods.plugins import load_plugin, plugin_fingerprint
 from urllc_cli.methods.settings import SETTINGS, MethodOptions, Settings, in_force
 from urllc_cli.output.tables import Row
 from urllc_env.arrays import as_positive, require_count
+from urllc_env.evaluation.traffic_result import USER_TARGET
 from urllc_env.instances.make_scenario import make_scenario
 from urllc_env.instances.scenario import Scenario
 from urllc_env.instances.streams import TEST_SET_VERSION
@@ -38,6 +39,7 @@ class Spread:
     workers: int | None = 1
     dask: str | None = None
     warm_up: int | None = None
+    user_target: float = USER_TARGET
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -127,7 +129,7 @@ class Experiment(ABC):
         """Changes when an agent is retrained or a plug-in's module is edited."""
         scheduler = self.schedulers[method.label]
         if method.is_agent:
-            scheduler = scheduler.method if method.is_blockwise else scheduler
+            scheduler = getattr(scheduler, "method", scheduler)  # inside an adapter
             return f"{method.name}  {scheduler.fingerprint()}"
         own = method.name if method.is_ours else plugin_fingerprint(method)
         is_shipped = method.is_ours and self.shipped_file(method.name) and not self.has_first_rules

@@ -4,10 +4,13 @@ from collections.abc import Collection
 
 from urllc_cli.experiments.band import Band
 from urllc_cli.experiments.base import Experiment
+from urllc_cli.experiments.network import OnNetwork
 from urllc_cli.experiments.one_slot import OneSlot, Sequential
 from urllc_cli.experiments.traffic import OverTime
 
-EXPERIMENTS: dict[str, type[Experiment]] = {k.env: k for k in (OneSlot, Sequential, OverTime, Band)}
+EXPERIMENTS: dict[str, type[Experiment]] = {
+    k.env: k for k in (OneSlot, Sequential, OverTime, Band, OnNetwork)
+}
 
 
 def require_own(kind: type[Experiment], names: Collection[str]) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, replace
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -32,13 +32,17 @@ class OverTime(Experiment):
     own_fields = tuple(name for name in TRAFFIC_FIELDS if name not in FIELDS)
     default_methods = "agent,max-weight,max-weight-queues,edf,proportional-fair,round-robin,optimal"
     methods_for_estimates = "agent,max-weight,edf,round-robin,robust"
+    has_bound: ClassVar[bool] = True
     spreads, control_rule, tuning_effort = True, "max-weight", (600, 200)
-    default_grid = ("arrival_rate=0.25,0.3,0.35,0.4,0.45",)
-    yardsticks = ("sca-tuned", "max-weight", "greedy")
+    capacity_methods: ClassVar[str] = "agent,max-weight,edf"
+    first_episodes: ClassVar[int] = 250
+    """At each load of `urllc capacity`, before its precision asks for more."""
+    default_grid: ClassVar[tuple[str, ...]] = ("arrival_rate=0.25,0.3,0.35,0.4,0.45",)
+    yardsticks: ClassVar[tuple[str, ...]] = ("sca-tuned", "max-weight", "greedy")
 
     @classmethod
     def make(cls, method: Method, values: Mapping[str, Any], **parameters: float) -> Any:
-        if not method.is_ours or method.name != BOUND or method.tuned:
+        if not cls.has_bound or not method.is_ours or method.name != BOUND or method.tuned:
             return super().make(method, values, **parameters)
         if method.label != BOUND:
             raise ValueError(f"{BOUND} takes no label")

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 
 from urllc_cli.output.console import printable
 from urllc_env.evaluation.statistics import Estimate
+from urllc_env.evaluation.traffic_result import USER_TARGET
 from urllc_env.instances.settings import ERROR_FIELDS
 from urllc_env.names import counted, require_known
 from urllc_env.storage import software_versions, write_text
@@ -64,10 +65,12 @@ def as_cells(rows: Sequence[Row], against: str | None) -> Cells:
     intervals = "with 95 % intervals" + (
         f" over {clusters} clusters" if clusters not in (None, count) else ""
     )
+    stations = f"{scenario['num_stations']} stations x " if "num_stations" in scenario else ""
     blocks = f"{scenario['num_blocks']} blocks x " if "num_blocks" in scenario else ""
     estimated = ", estimated" if scenario.keys() & ERROR_FIELDS else ""
+    estimated += ", cooperating" * ("cooperation" in scenario)
     title = (
-        f"{scenario['name']}, {scenario['num_users']} users x {blocks}"
+        f"{scenario['name']}, {stations}{scenario['num_users']} users x {blocks}"
         f"{scenario['num_antennas']} antennas{estimated}: "
         f"{size}, seed {first['seed']}, "
         f"{'no intervals from one cluster' if clusters == 1 else intervals}"
@@ -143,6 +146,8 @@ def _slot_cells(row: Row) -> dict[str, str]:
 
 
 def _traffic_cells(row: Row) -> dict[str, str]:
+    is_network = "blocks_used" in row
+    has_users = is_network or row.get("user_target", USER_TARGET) != USER_TARGET
     sends = ("transmissions", "retries") * ("draw_errors" in row.get("traffic", ()))
     delays = [str(row[f"delay_p{share}"] or "-") for share in (50, 95, 99)]
     return {
@@ -152,6 +157,25 @@ def _traffic_cells(row: Row) -> dict[str, str]:
         "Jain": "-" if row["jain"] is None else f"{row['jain']:.4f}",
         "delay 50/95/99": "/".join(delays),
         **{key: str("-" if row[key] is None else row[key]) for key in sends},
+        **(
+            {f"% of users within {row['user_target']:g}": _interval(_meeting(row), 100, 1)}
+            if has_users
+            else {}
+        ),
+        **(_network_cells(row) if is_network else {}),
+    }
+
+
+def _meeting(row: Row) -> Estimate | None:
+    keys = (f"users_meeting_{part}" for part in ("target", "low95", "high95"))
+    return None if row["users_meeting_target"] is None else Estimate(*(row[key] for key in keys))
+
+
+def _network_cells(row: Row) -> dict[str, str]:
+    return {
+        "sends a packet": f"{row['transmissions_per_packet']:.2f}",
+        "blocks used %": f"{100 * row['blocks_used']:.1f}",
+        "power %": f"{100 * row['power']:.1f}",
     }
 
 

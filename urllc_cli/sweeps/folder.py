@@ -29,6 +29,7 @@ _IN_WORDS = {
     "grid": "--grid",
     "precision": "--precision or --max-episodes",
     "warm_up": "--warm-up",
+    "user_target": "--user-target",
 }
 
 

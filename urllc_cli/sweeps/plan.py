@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from urllc_cli.experiments.base import Experiment
+from urllc_cli.experiments.base import Experiment, Spread
 from urllc_cli.methods.names import Method
 from urllc_cli.methods.own_modules import Digests
 from urllc_cli.methods.plugins import plugin_home, plugins_of
@@ -95,6 +95,9 @@ def plan_sweep(base: Experiment, grid: Grid) -> Plan:
         "points": [point.described for point in points],
         "precision": base.spread.precision and [base.spread.precision, base.spread.max_episodes],
         "warm_up": base.spread.warm_up,
+        "user_target": None
+        if base.spread.user_target == Spread.user_target
+        else base.spread.user_target,
     }
     return Plan(points, cells, settings)
 

@@ -1,5 +1,7 @@
 """The environment ids."""
 
+from typing import Any
+
 import gymnasium as gym
 
 ENV_IDS = {
@@ -7,6 +9,7 @@ ENV_IDS = {
     "sequential": "URLLC-Sequential-v0",
     "traffic": "URLLC-Traffic-v0",
     "band": "URLLC-Band-v0",
+    "network": "URLLC-Network-v0",
 }
 TRAFFIC_V1_ID = "URLLC-Traffic-v1"
 
@@ -17,3 +20,14 @@ def register_environments() -> None:
         gym.register(env_id, f"{prefix}Env", vector_entry_point=f"{prefix}VectorEnv")
     prefix = "urllc_env.envs.traffic:TrafficV1"
     gym.register(TRAFFIC_V1_ID, f"{prefix}Env", vector_entry_point=f"{prefix}VectorEnv")
+
+
+def parallel_env(scenario: Any = None, **options: Any) -> Any:
+    """`URLLC-Network-v0` for PettingZoo, with an agent per station: "station_0", and so on.
+
+    It takes that environment's arguments, and `reward_scope`: "shared", or "station" for each
+    station's own.
+    """
+    from urllc_env.envs.parallel import StationsEnv
+
+    return StationsEnv(scenario, **options)

@@ -19,15 +19,15 @@ class Outcome:
     feasible: Bools
     """(N,) whether the action could be served as it stood."""
     sinr: Floats
-    """(N, K) linear, zero for users not served."""
+    """(N, K) linear, zero for users not served. On a network, (N, B, U) for all who are sent to."""
     power_share: Floats
     """(N,) power used over the budget."""
     terminated: Bools
     """(N,) whether the episode ends with this step."""
     missed: Ints | None = None
-    """Traffic only. (N, K) packets whose deadline passed in this slot."""
+    """Over time only. (N, K) packets whose deadline passed in this slot."""
     miss_share: Floats | None = None
-    """Traffic only. (N, K) the share of each user's packets missed before this slot."""
+    """Over time only. (N, K) the share of each user's packets missed before this slot."""
 
 
 Reward = Callable[[Outcome], ArrayLike]
@@ -46,6 +46,12 @@ def _count_rows(masks: Bools) -> Ints:
         for chosen in masks[row]:
             counts[row] += chosen
     return counts
+
+
+def minus_misses(outcome: Outcome) -> Ints:
+    assert outcome.missed is not None
+    misses: Ints = outcome.missed.sum(axis=1)
+    return -misses
 
 
 def user_added(outcome: Outcome) -> Bools:

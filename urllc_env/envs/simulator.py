@@ -23,7 +23,7 @@ from urllc_env.instances.make_scenario import FIELDS, OPTIONS, default_scenario,
 from urllc_env.instances.scenario import Scenario
 from urllc_env.instances.sources import ProblemSource, as_source
 from urllc_env.physics.problem import ProblemBatch
-from urllc_env.pictures.scene import BandScene, Scene
+from urllc_env.pictures.scene import AnyScene, Scene
 
 ScenarioLike = str | PathLike[str] | Mapping[str, Any] | ProblemSource
 
@@ -66,7 +66,7 @@ class Simulator(ABC):
         self.count, self.check, self.reward = count, Check(checker, solver), reward
         if scenario is None:
             scenario = default_scenario(self.default_scenario, overrides)
-        self.source = _as_source(scenario, overrides).with_blocks(self.has_blocks)
+        self.source = self._make_source(scenario, overrides)
         self.has_error = self.source.has_error
         self._real_info = real_info
         self._streams = Streams(self.source)
@@ -121,7 +121,7 @@ class Simulator(ABC):
     def observe(self) -> Observation: ...
 
     @abstractmethod
-    def scene(self, row: int) -> Scene | BandScene: ...
+    def scene(self, row: int) -> AnyScene: ...
 
     def action_masks(self) -> Bools:
         raise NotImplementedError
@@ -136,9 +136,16 @@ class Simulator(ABC):
         )  # fmt: skip
         return self._info(nothing, nothing.feasible)
 
+    def _make_source(self, scenario: ScenarioLike, overrides: dict[str, Any]) -> ProblemSource:
+        return _as_source(scenario, overrides).with_blocks(self.has_blocks)
+
     def _show(self, **more: spaces.Space[Any]) -> None:
-        """Observe the problem and `more`. The space names its environment, for policies to read."""
-        self.observation_space = spaces.Dict(problem_spaces(self.source, self.has_error) | more)
+        """Observe the problem and `more`."""
+        self._name_space(problem_spaces(self.source, self.has_error) | more)
+
+    def _name_space(self, shown: dict[str, spaces.Space[Any]]) -> None:
+        """The space names its environment, for policies to read."""
+        self.observation_space = spaces.Dict(shown)
         vars(self.observation_space)["environment"] = self.kind
 
     def _rewards(self, outcome: Outcome) -> Floats:

@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from urllc_env.arrays import Bools, Floats, Ints
-from urllc_env.evaluation.players import Player, Record
+from urllc_env.evaluation.players import CellPlayer, NetworkPlayer, Record
 from urllc_env.feasibility.checkers import check_batch
+from urllc_env.network.source import NetworkSource
 from urllc_env.physics.problem import ProblemBatch
 from urllc_env.physics.sinr import gains_of
 from urllc_env.simulation.episodes import Episode, EpisodeSource, Truth
@@ -23,7 +24,7 @@ Schedulers = Callable[[], AbstractContextManager[Mapping[str, Any]]]
 class Played(NamedTuple):
     """One scheduler's. The arrays have a row per episode."""
 
-    scores: Floats  # (N, 3) misses, the worst user's miss rate, and Jain's index
+    scores: Floats  # (N, 5) as `_scores` gives them
     backlogs: Ints  # (N, 3) as in `is_growing`
     record: Record
 
@@ -53,32 +54,40 @@ class EpisodeJob:
     schedulers: Schedulers
     warm_ups: Mapping[str, int]
     """The schedulers to play, each with its warm-up in slots."""
-    source: EpisodeSource
+    source: EpisodeSource | NetworkSource
     rng: np.random.Generator
     indices: range
     strict: Collection[str]
     bound: MissBound | None
+    user_target: float
 
     def play(self) -> Tally:
         """Leaves `rng` after the last episode."""
-        source, deadlines, start = self.source, self.source.deadlines, self.rng.bit_generator.state
-        played = {}
+        source, start, played = self.source, self.rng.bit_generator.state, {}
+        kind = NetworkPlayer if isinstance(source, NetworkSource) else CellPlayer
         with self.schedulers() as schedulers:
             for warm_up in sorted(set(self.warm_ups.values())) or [0]:
                 self.rng.bit_generator.state = start
-                episodes = [source.draw(self.rng, index, warm_up) for index in self.indices]
-                counted = [_counted_part(episode, deadlines, warm_up) for episode in episodes]
-                due = np.array([due_packets(episode, deadlines) for episode in counted])
+                episodes: list[Any] = [
+                    source.draw(self.rng, index, warm_up) for index in self.indices
+                ]
                 for name in (name for name, own in self.warm_ups.items() if own == warm_up):
-                    player = Player(
+                    player = kind(
                         schedulers[name], source, warm_up, tolerant=name not in self.strict
                     )
-                    missed, backlogs = player.play(episodes)
-                    scores = np.array([missed.sum(axis=1), *_fairness(missed, due.sum(axis=1))]).T
-                    played[name] = Played(scores, backlogs, player.record)
-        bounds = [self.bound(episode, deadlines) if self.bound else 0 for episode in counted]
-        packets = [due.sum(axis=(1, 2)), [_unservable(e, deadlines) for e in counted], bounds]
-        return Tally(self.indices, np.array(packets).T, played)
+                    missed, due, backlogs = player.play(episodes)
+                    played[name] = Played(
+                        _scores(missed, due, self.user_target), backlogs, player.record
+                    )
+        if isinstance(source, NetworkSource):
+            return Tally(self.indices, np.outer(due.sum(axis=1), [1.0, np.nan, np.nan]), played)
+        rows = [self._packets_in(_counted_part(e, source.deadlines, warm_up)) for e in episodes]
+        return Tally(self.indices, np.array(rows, np.float64), played)
+
+    def _packets_in(self, episode: Episode) -> tuple[float, float, float]:
+        deadlines = self.source.deadlines
+        fewest = self.bound(episode, deadlines) if self.bound else 0
+        return due_packets(episode, deadlines).sum(), _unservable(episode, deadlines), fewest
 
 
 def _counted_part(episode: Episode, deadlines: Ints, warm_up: int) -> Episode:
@@ -123,11 +132,16 @@ def _unservable(episode: Episode, deadlines: Ints) -> int:
     return hopeless
 
 
-def _fairness(missed: Ints, due: Ints) -> tuple[Floats, Floats]:
-    """(N,) the worst user's miss rate, and Jain's (Σx)² / (n·Σx²) over the users with packets."""
+def _scores(missed: Ints, due: Ints, target: float) -> Floats:
+    """(N, 5) from the packets (N, K) of each user.
+
+    The misses; the worst user's miss rate; Jain's (Σx)² / (n·Σx²) of the delivered shares; the
+    users whose miss rate meets `target`; and the users with packets, who alone count in these.
+    """
     rates = missed / np.maximum(due, 1)
     shares = (1 - rates) * (due > 0)
     spread = (due > 0).sum(axis=1) * (shares**2).sum(axis=1)
     # Shares that are all 0 are equal.
     jain = np.where(spread > 0, shares.sum(axis=1) ** 2 / np.maximum(spread, 1e-300), 1.0)
-    return rates.max(axis=1), jain
+    users = [((due > 0) & (rates <= target)).sum(axis=1), (due > 0).sum(axis=1)]
+    return np.array([missed.sum(axis=1), rates.max(axis=1), jain, *users]).T

@@ -10,7 +10,7 @@ from urllc_env.evaluation.statistics import Limits, cluster_sums, estimate
 from urllc_env.evaluation.tally import Played, Tally
 from urllc_env.evaluation.warm_up import is_growing
 
-BOUND = "bound"
+BOUND, USER_TARGET = "bound", 1e-2
 
 
 @dataclass(frozen=True)
@@ -61,11 +61,30 @@ class TrafficResult:
     transmissions: int | None = None
     retries: int | None = None
     """The transmissions of packets that had been sent before. Only drawn errors cause any."""
+    user_target: float | None = None
+    users_meeting_target: float | None = None
+    """The share of users whose own loss in their episode is at most `user_target`."""
+    users_meeting_low95: float | None = None
+    users_meeting_high95: float | None = None
+    packets_per_user: float | None = None
+    """In an episode. Unless it is well above 1/`user_target`, the share above flatters."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class NetworkResult(TrafficResult):
+    transmissions_per_packet: float
+    """The slots in which a packet is sent, over all packets that are due."""
+    blocks_per_packet: float
+    """Its pieces, over all those slots."""
+    blocks_used: float
+    """The share of each station's blocks in which it sends."""
+    power: float
+    """The mean share of a block's budget that a station spends, dark blocks included."""
 
 
 def results_of(
     tally: Tally, labels: Sequence[Hashable], warm_ups: Mapping[str, int], has_bound: bool,
-    num_users: int,
+    num_users: int, user_target: float,
 ) -> list[TrafficResult]:  # fmt: skip
     """`labels` gives each episode's cluster."""
     sizes, packets, unservable, fewest = cluster_sums(
@@ -86,7 +105,10 @@ def results_of(
             ci95=rate.half_width, low95=rate.low, high95=rate.high, clusters=len(packets),
             differences={other: (lead.value, lead.half_width) for other, lead in leads.items()},
             difference_limits={other: (lead.low, lead.high) for other, lead in leads.items()},
-            unservable_rate=float(unservable.sum() / packets.sum()), warm_up=warm_ups.get(name),
+            unservable_rate=(
+                None if np.isnan(share := unservable.sum() / packets.sum()) else float(share)
+            ),
+            warm_up=warm_ups.get(name), user_target=user_target,
         )  # fmt: skip
         if name in scores:
             result = _with_play(
@@ -106,7 +128,8 @@ def _with_play(
         int(np.searchsorted(so_far, share * so_far[-1])) if so_far[-1] else None
         for share in (0.5, 0.95, 0.99)
     )
-    return replace(
+    meeting = estimate(scores[3], scores[4], 0, 1)
+    result = replace(
         result, worst_user_miss_rate=worst.value, worst_user_ci95=worst.half_width,
         worst_user_low95=worst.low, worst_user_high95=worst.high,
         jain=float(scores[2].sum() / result.episodes), delay_p50=p50, delay_p95=p95, delay_p99=p99,
@@ -114,4 +137,14 @@ def _with_play(
         overclaims=record.calls.overclaims, first_error=record.calls.first_error,
         trusts_estimate=record.calls.trusts_estimate, backlog_growing=is_growing(played.backlogs),
         transmissions=record.counts["transmissions"], retries=record.counts["retries"],
+        users_meeting_target=meeting.value, users_meeting_low95=meeting.low,
+        users_meeting_high95=meeting.high, packets_per_user=float(result.packets / scores[4].sum()),
+    )  # fmt: skip
+    if not (counts := record.counts)["blocks"]:
+        return result
+    return NetworkResult(
+        **vars(result), transmissions_per_packet=counts["transmissions"] / result.packets,
+        blocks_per_packet=counts["pieces"] / result.packets,
+        blocks_used=counts["lit"] / counts["blocks"],
+        power=counts["power"] / counts["blocks"] / 1e6,
     )  # fmt: skip

@@ -12,6 +12,8 @@ from urllc_env.arrays import Floats, Ints
 _RELAXATION_TIMES = 4
 _SHORT, _DEADLINES_AT_FIRST = 200, 16
 """A warm-up of so many slots, or deadlines, is played without trying a shorter one."""
+SLOTS_FOR_INTERFERENCE = 8
+"""On a network, the stations must first have heard each other."""
 _LEAST_RISE, _SURE = 0.02, 3.3
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -57,12 +57,19 @@ class Check:
         options = {} if self.solver is None else {"solver": self.solver}
         if problems.error_variance is None:
             return method.design(problems, masks, **options)
-        beams = margins.design(problems, masks, partial(method.equalise, **options))
+        beams = margins.design(problems, masks, self.equalise)
         # The margins' "no" is not exact, and users with no error are owed an exact one.
         is_known = masks.any(axis=1) & ~(masks & (problems.error_variance > 0)).any(axis=1)
         if len(rows := np.flatnonzero(is_known & ~beams.any(axis=(1, 2)))):
             beams[rows] = method.design(problems[rows], masks[rows], **options)
         return beams
+
+    def equalise(
+        self, channels: Complexes, targets: Floats, masks: Bools, beams: Complexes
+    ) -> Floats:
+        """This checker's function of `max_min`."""
+        options = {} if self.solver is None else {"solver": self.solver}
+        return CHECKERS[self.checker].equalise(channels, targets, masks, beams, **options)
 
 
 _named = cache(Check)

@@ -74,6 +74,8 @@ def make_scenario(
         as_floats("power_dbm and noise_dbm", [power_dbm, noise_dbm])
         _add_once(overrides, {"snr_db": power_dbm - noise_dbm}, "power_dbm with noise_dbm")
     values |= _one_way_to_give_the_error(_fixed_qos_wins(overrides))
+    if channels is not None and values.get("num_stations", base.num_stations) is not None:
+        raise ValueError("a network takes no channel file; give it a channel_model")
     if channels is not None:
         reading["split_rule"] = split_rule or SPLIT_RULE
         if (drawn := read_drawn(channels)) is not None and base is SCENARIOS["hotspot"]:
@@ -86,11 +88,17 @@ def make_scenario(
     elif isinstance(held := values.get("channel_model", base.channel_model), StoredChannels):
         num_users = values.get("num_users", base.num_users)
         values["channel_model"] = _split_again(held, split, split_rule, num_users)
-    if has_hall or values.get("channel_model", base.channel_model) is not None:
-        for name in set(CELL_FIELDS) & set(overrides):
-            raise ValueError(
-                f"{name} has no effect on {'a hall' if has_hall else 'your own channels'}"
-            )
+    if values.get("num_blocks") == 1 and "block_correlation" not in values:
+        values["block_correlation"] = Site.block_correlation  # the scenario's own has no effect
+    has_model = has_hall or values.get("channel_model", base.channel_model) is not None
+    is_network = values.get("num_stations", base.num_stations) is not None
+    for name in (
+        {*CELL_FIELDS[: -1 if is_network else None]} & {*overrides}
+        if has_model or is_network
+        else ()
+    ):
+        model = "a hall" if has_hall else "your own channels" if has_model else "a network"
+        raise ValueError(f"{name} has no effect on {model}")
     made = replace(base, **values)
     if channels is not None:
         report_channels(made, values["channel_model"])
@@ -134,7 +142,7 @@ def as_keywords(scenario: Scenario) -> dict[str, Any]:
 def default_scenario(name: str, options: dict[str, Any]) -> str:
     """An environment's own scenario would only bring a cell that the user's channels replace."""
     is_own = any(options.get(key) is not None for key in ("channels", "channel_model"))
-    return "hotspot" if is_own else name
+    return "hotspot" if is_own and SCENARIOS[name].num_stations is None else name
 
 
 def _resolve(scenario: str | PathLike[str] | Scenario) -> tuple[Scenario, dict[str, Any]]:

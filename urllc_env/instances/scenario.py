@@ -3,16 +3,17 @@
 import warnings
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 
 from urllc_env.arrays import Complexes, Floats, Ints, as_floats, require_count
 from urllc_env.instances.settings import Knowledge, Packets, Radio, Site, names_in
 from urllc_env.instances.sources import ProblemSource
-from urllc_env.names import lists_inherited, takes_in_order
+from urllc_env.names import lists_inherited, require_known, takes_in_order
 from urllc_env.physics.channels import ChannelModel, Drop, RayleighCell, over_blocks
 from urllc_env.physics.factory_hall import NOISE_DBM, POWER_DBM, FactoryHall
+from urllc_env.physics.floor import network_bytes, require_network_memory
 from urllc_env.physics.problem import ProblemBatch, as_channels, require_schedulable
 
 _CHOICE_FIELDS = ("bits_choices", "error_prob_choices")
@@ -53,6 +54,7 @@ class Scenario(Knowledge, Packets, Radio, Site, ProblemSource):
                 raise ValueError(f"{name} must be a list of numbers, got {choices!r}")
         require_count("num_users", self.num_users)
         require_count("num_antennas", self.num_antennas)
+        self._check_network()
         require_schedulable(self.num_users)
         if not abs(as_floats("snr_db", self.snr_db)) <= 400:
             raise ValueError(f"snr_db must lie between -400 and 400, got {self.snr_db}")
@@ -84,19 +86,36 @@ class Scenario(Knowledge, Packets, Radio, Site, ProblemSource):
     @property
     def has_cell(self) -> bool:
         """Whether the built-in Rayleigh cell draws the channels."""
-        return self.channel_model is None and self.hall is None
+        return self.channel_model is None and self.hall is None and self.num_stations is None
+
+    @property
+    def has_floor(self) -> bool:
+        """Whether the built-in floor places a network's stations and users."""
+        return self.num_stations is not None and self.channel_model is None
+
+    @property
+    def model_in_words(self) -> str:
+        return "a hall" if self.hall else "a network" if self.has_floor else "your own channels"
 
     @property
     def factory_hall(self) -> FactoryHall | None:
         return self._model if isinstance(self._model, FactoryHall) else None
 
+    @property
+    def idle_cell_fields(self) -> tuple[str, ...]:
+        """Those that another model replaces. A network fades over its blocks as the cell does."""
+        return () if self.has_cell else CELL_FIELDS[: -1 if self.num_stations else None]
+
     def without_error(self) -> "Scenario":
         """The same draws, before estimation."""
-        unset: dict[str, Any] = vars(Knowledge()) | ({"carrier": self.carrier} if self.hall else {})
+        unset: dict[str, Any] = vars(Knowledge()) | (
+            {"carrier": self.carrier} if self.hall or self.num_stations else {}
+        )
         return replace(self, **unset) if self.has_error else self
 
     def with_blocks(self, has_blocks: bool) -> Self:
         """A band that names no `num_blocks` gets as many as its channel model returns."""
+        self._require_one_cell()
         if has_blocks == (self.num_blocks is not None):
             return self
         if has_blocks:
@@ -131,6 +150,7 @@ class Scenario(Knowledge, Packets, Radio, Site, ProblemSource):
 
     def drop(self, rng: np.random.Generator, count: int) -> Drop:
         """The channels of `count` problems, before any estimation."""
+        self._require_one_cell()
         drop = _as_drop(self._model(rng, count, self.num_users, self.num_antennas))
         if not self.has_cell:
             return self._checked(drop, count)
@@ -175,7 +195,9 @@ class Scenario(Knowledge, Packets, Radio, Site, ProblemSource):
         for name in ("bits", "error_prob"):
             del values[name if values[f"{name}_choices"] else f"{name}_choices"]
         if not self.has_cell:
-            values = {name: value for name, value in values.items() if name not in CELL_FIELDS}
+            values = {
+                name: value for name, value in values.items() if name not in self.idle_cell_fields
+            }
         if model is not None:
             name = getattr(model, "__qualname__", type(model).__qualname__)
             values["channel_model"] = name if self.stored is None else self.stored.describe()
@@ -193,24 +215,44 @@ class Scenario(Knowledge, Packets, Radio, Site, ProblemSource):
             return RayleighCell(*(getattr(self, name) for name in names_in(RayleighCell)))
         if not callable(self.channel_model):
             raise ValueError(f"channel_model must be callable, got {self.channel_model!r}")
-        return self.channel_model
+        return cast(ChannelModel, self.channel_model)
 
     @cached_property
     def _qos_tables(self) -> tuple[Floats, Floats, Floats]:
         return self.packet_tables(self.num_users)
 
+    def _check_network(self) -> None:
+        require_known("cooperation", self.cooperation, ("none", "beams"))
+        if self.num_stations is None:
+            for name in ("station_spacing", "cooperation"):
+                if getattr(self, name) != getattr(Site, name):
+                    raise ValueError(f"{name} needs a network: give num_stations")
+            return
+        blocks = 1 if self.num_blocks is None else self.num_blocks
+        require_count("num_stations", self.num_stations)
+        require_count("num_blocks", blocks)
+        size = (self.num_stations, self.num_users, blocks, self.num_antennas)
+        words = "{:,} stations × {:,} users each × {:,} blocks × {:,} antennas".format(*size)
+        require_network_memory(words, network_bytes(*size))
+        if self.hall is not None or self.stored is not None:
+            raise ValueError("a network takes no hall or channel file; give it a channel_model")
+
+    def _require_one_cell(self) -> None:
+        if self.num_stations is not None:
+            raise ValueError(
+                "with num_stations, a scenario is a network: use URLLC-Network-v0 (--env network)"
+            )
+
     def _warn_of_idle_fields(self) -> None:
-        replaced_by = (
-            {}
-            if self.has_cell
-            else dict.fromkeys(CELL_FIELDS, "your own channels" if self.hall is None else "a hall")
-        )
+        replaced_by = dict.fromkeys(self.idle_cell_fields, self.model_in_words)
+        if self.channel_model is not None:
+            replaced_by["station_spacing"] = self.model_in_words
         for name in _CHOICE_FIELDS:
             if getattr(self, name):
                 replaced_by[name.removesuffix("_choices")] = name
-        if self.has_cell and (self.num_blocks or 1) == 1:
+        if "block_correlation" not in replaced_by and (self.num_blocks or 1) == 1:
             replaced_by["block_correlation"] = "a single block"
-        if self.speed is None and self.hall is None:
+        if self.speed is None and self.hall is None and not self.has_floor:
             replaced_by["carrier"] = "users without a speed"
         for name, rival in replaced_by.items():
             if getattr(self, name) != getattr(Scenario, name):
@@ -236,6 +278,11 @@ def _as_drop(drawn: Complexes | Drop) -> Drop:
     return drawn if isinstance(drawn, Drop) else Drop(drawn)
 
 
+_NETWORK: dict[str, Any] = {
+    "snr_db": POWER_DBM - NOISE_DBM, "carrier": 4e9, "block_correlation": 0.5,
+    "csi_error_db": -15.0,
+    "coding_gap_db": 2.0,
+}  # fmt: skip
 SCENARIOS = {
     scenario.name: scenario
     for scenario in (
@@ -253,5 +300,7 @@ SCENARIOS = {
             name="factory", num_users=64, num_antennas=8, snr_db=POWER_DBM - NOISE_DBM,
             num_blocks=16, hall="DH", carrier=4e9,
         ),
+        Scenario(name="workshop", num_stations=6, num_users=10, num_blocks=4, **_NETWORK),
+        Scenario(name="plant", num_stations=18, num_users=20, num_blocks=8, **_NETWORK),
     )
 }  # fmt: skip

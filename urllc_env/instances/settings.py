@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from urllc_env.arrays import Complexes, Floats, as_floats, as_positive, per_user
-from urllc_env.physics.channels import ChannelModel, jakes_correlation
+from urllc_env.physics.channels import jakes_correlation
 from urllc_env.physics.estimation import error_variances, known_share, mean_gains
 from urllc_env.physics.packets import packet_table
 from urllc_env.physics.rate import min_sinr
@@ -46,8 +46,14 @@ class Site:
     hall: str | None = None
     """A 3GPP factory hall in place of the cell: SL, DL, SH or DH, for sparse or dense clutter and
     a low or high base station. factory has DH."""
-    channel_model: ChannelModel | None = None
-    """Your own model in place of the cell."""
+    channel_model: Any = None
+    """Your own `ChannelModel` in place of the cell, or on a network a model of `NetworkDrop`s."""
+    num_stations: int | None = None
+    """Stations, S. With it, the scenario is a network, and each station has K users."""
+    station_spacing: float = 20.0
+    """On a network: metres from each station to the next."""
+    cooperation: str = "none"
+    """On a network: none, or beams, where each station's beams avoid its neighbours' users."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -118,7 +124,7 @@ class Knowledge:
     speed: float | None = None
     """The users' speed in m/s. Over time, as with --env traffic, it stands in for --correlation."""
     carrier: float = 3.5e9
-    """In Hz, with a speed or in a hall."""
+    """In Hz, with a speed, in a hall or on a network."""
 
     def __post_init__(self) -> None:
         as_positive("carrier", self.carrier)

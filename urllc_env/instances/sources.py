@@ -18,6 +18,7 @@ class ProblemSource(ABC):
     num_users: int
     num_antennas: int
     num_blocks: int | None = None
+    num_stations: int | None = None
     channel_model: Any = None
     """None for the built-in models."""
 

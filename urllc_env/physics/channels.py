@@ -14,6 +14,7 @@ from urllc_env.names import require_known
 _SPEED_OF_LIGHT = 299_792_458.0
 _FIRST_TROUGH = 3.8317  # of J₀
 _WAVES = 64
+JAKES_BYTES_PER_GAIN = 2 * 16 * _WAVES
 
 
 class Drop(NamedTuple):

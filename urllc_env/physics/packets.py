@@ -33,12 +33,18 @@ def tail(z: float) -> float:
 
 
 @compiled
+def dispersion_at(capacity: float, packet: Floats) -> float:
+    """V(γ), from the capacity ln(1 + γ)."""
+    return float(-packet[SPREAD] * math.expm1(-2 * capacity / packet[SPREAD]))
+
+
+@compiled
 def score(log_sinr: float, packet: Floats) -> tuple[float, float]:
     """z = (ln(1+γ) − D·ln2/n)·√(n/V(γ)), and dz/d ln γ. The packet is lost with chance Q(z)."""
     sinr = math.exp(min(max(log_sinr, -200.0), 200.0)) / packet[GAP]
     capacity = math.log1p(sinr)
-    filled = -math.expm1(-2 * capacity / packet[SPREAD])
-    dispersion = packet[SPREAD] * filled
+    dispersion = dispersion_at(capacity, packet)
+    filled = dispersion / packet[SPREAD]
     scale = math.sqrt(packet[BLOCKLENGTH] / dispersion)
     surplus = capacity - packet[NATS]
     return surplus * scale, scale * (1 - surplus * (1 - filled) / dispersion) * sinr / (1 + sinr)

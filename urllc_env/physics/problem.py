@@ -22,7 +22,7 @@ MAX_SCHEDULED_USERS = 4096
 """The exact methods and the agents hold K × K matrices."""
 MAX_BLOCK_USERS = 1_000_000
 """Blocks × users. A full carrier of 273 blocks holds over 3,600 users."""
-_PER_USER = ("channels", "sinr_targets", "rates", "packets", "error_variance")
+_USER_AXES = {"channels": -2, "sinr_targets": -1, "rates": -1, "packets": -2, "error_variance": -1}
 
 
 @dataclass(frozen=True, init=False, eq=False)
@@ -132,13 +132,8 @@ class SlotProblem:
 
     def subset(self, users: ArrayLike) -> Self:
         """The same problem for some users only, given as indices or a boolean mask."""
-        users, variances = np.asarray(users), self.error_variance
-        return type(self)(
-            self.channels[..., users, :], self.sinr_targets[users], self.power,
-            None if self.rates is None else self.rates[users],
-            packets=None if self.packets is None else self.packets[users],
-            error_variance=None if variances is None else variances[..., users],
-        )  # fmt: skip
+        kept: Self = self.batch().problem(0, np.arange(self.num_users)[np.asarray(users)])
+        return kept
 
     def copy(self) -> Self:
         """Shares no array, and knows nothing of where this problem came from."""
@@ -209,7 +204,7 @@ class ProblemBatch:
         return cls(power=batches[0].power, **joined)
 
     def array_names(self) -> list[str]:
-        names = (*_PER_USER, "path_gains", "positions")
+        names = (*_USER_AXES, "path_gains", "positions")
         return [name for name in names if getattr(self, name) is not None]
 
     def __len__(self) -> int:
@@ -268,11 +263,13 @@ class ProblemBatch:
         shape = self.channels.shape
         return np.zeros((*shape[:-2], shape[-1], shape[-2]), np.complex128)
 
-    def problem(self, row: int) -> Any:
-        """A `Problem`, or a `BandProblem` if the batch has an axis of blocks."""
-        arrays = {name: getattr(self, name) for name in _PER_USER}
+    def problem(self, row: int, users: Ints | None = None) -> Any:
+        """A `Problem`, or a `BandProblem` if the batch has blocks. Of all, or of `users`."""
+        arrays = {name: getattr(self, name) for name in _USER_AXES}
         kind = BandProblem if self.channels.ndim == 4 else Problem
         own: dict[str, Any] = {name: None if a is None else a[row] for name, a in arrays.items()}
+        for name, axis in _USER_AXES.items() if users is not None else ():
+            own[name] = None if own[name] is None else own[name].take(users, axis)
         return kind(power=self.power, **own)
 
 

@@ -11,14 +11,17 @@ from numpy.typing import NDArray
 
 from urllc_env.arrays import Bools, Complexes, Floats, Ints
 from urllc_env.physics.packets import ERROR_PROB
+from urllc_env.pictures.floor import floor_figure
 from urllc_env.pictures.grid import band_figure
-from urllc_env.pictures.scene import BandScene, Scene, decibels
+from urllc_env.pictures.scene import AnyScene, BandScene, NetworkScene, Scene, decibels
 
 _SERVED, _UNSERVED, _DUE = "#0072b2", "#d0d0d0", "#d55e00"
 _MOST_LABELS = 16
 
 
-def as_figure(scene: Scene | BandScene) -> Figure:
+def as_figure(scene: AnyScene) -> Figure:
+    if isinstance(scene, NetworkScene):
+        return floor_figure(scene)
     if isinstance(scene, BandScene):
         return band_figure(scene)
     widths = {"cell": 4.0, "sinr": 5.2, "error": 3.2, "power": 0.4, "queue": 2.4}
@@ -51,7 +54,7 @@ def as_figure(scene: Scene | BandScene) -> Figure:
     return figure
 
 
-def as_pixels(scene: Scene | BandScene) -> NDArray[np.uint8]:
+def as_pixels(scene: AnyScene) -> NDArray[np.uint8]:
     """(height, width, 3)."""
     canvas = FigureCanvasAgg(as_figure(scene))
     canvas.draw()  # type: ignore[no-untyped-call]

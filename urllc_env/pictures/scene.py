@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from urllc_env.arrays import Bools, Complexes, Floats, Ints
+from urllc_env.names import counted
+from urllc_env.physics.floor import NetworkDrop
 from urllc_env.physics.problem import BandProblem, Problem
 
 
@@ -49,6 +51,32 @@ class BandScene:
             f"{len(used)} of {self.band.num_users} users served in "
             f"{len(np.unique(used))} of {self.band.num_blocks} blocks"
         )
+
+
+@dataclass(frozen=True, eq=False)
+class NetworkScene:
+    drop: NetworkDrop
+    station_of: Ints
+    """(U,)."""
+    shares: Floats
+    """(B, U) each beam's share of its block's budget in the last slot."""
+    just_missed: Ints
+    """(U,) in that slot."""
+    missed: Ints
+    """(U,) packets so far, as is `delivered`."""
+    delivered: Ints
+    slots: int
+
+    @property
+    def headline(self) -> str:
+        return (
+            f"{self.shares.any(axis=0).sum()} of {len(self.station_of)} users sent to; after "
+            f"{counted(self.slots, 'slot')}, {self.delivered.sum()} delivered "
+            f"and {self.missed.sum()} missed"
+        )
+
+
+AnyScene = Scene | BandScene | NetworkScene
 
 
 def decibels(ratio: Floats) -> Floats:

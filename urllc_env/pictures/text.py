@@ -1,9 +1,23 @@
 """A scene as a plain table."""
 
-from urllc_env.pictures.scene import BandScene, Scene, decibels
+import numpy as np
+
+from urllc_env.pictures.scene import AnyScene, BandScene, NetworkScene, decibels
 
 
-def as_text(scene: Scene | BandScene) -> str:
+def as_text(scene: AnyScene) -> str:
+    if isinstance(scene, NetworkScene):
+        marks = [np.where(shares > 0, "#", ".") for shares in scene.shares]
+        titles = [*(f"block {block:>3}" for block in range(len(marks))), "missed   "]
+        cells = (
+            row.reshape(scene.station_of[-1] + 1, -1)
+            for row in (*marks, np.where(scene.just_missed, "x", "."))
+        )
+        lines = [
+            f"{title}  {' '.join(map(''.join, row))}"
+            for title, row in zip(titles, cells, strict=True)
+        ]
+        return "\n".join([scene.headline, *lines]) + "\n"
     if isinstance(scene, BandScene):
         rows = [
             "".join(".#"[int(b == block)] for b in scene.block_of)

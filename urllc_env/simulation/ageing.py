@@ -46,6 +46,27 @@ class Ageing:
     def last_pilots(self, slots: Ints) -> Ints:
         return slots - slots % self._period
 
+    def kept(self, slots: Ints) -> Floats:
+        """The share of its amplitude that the last pilot's estimate keeps in each of `slots`."""
+        return np.asarray(self._kept[slots % self._period])
+
+    def at_pilots(self, gains: Floats) -> tuple[Floats, Floats, Floats]:
+        """What `estimates` comes to at a pilot, for links of the mean `gains` (..., K).
+
+        Returns the estimate's mean gain, and two terms of σ²: a fixed one, and a factor on the
+        estimate's own gain per antenna.
+        """
+        silent, unit = (
+            self._knowledge.estimates(np.full((*gains.shape, 1), level, complex), gains)[1]
+            for level in (0, 1)
+        )  # fmt: skip
+        fixed = np.zeros(gains.shape) if silent is None else silent
+        return (
+            gains * self._knowledge.share(gains),
+            fixed,
+            0 * fixed if unit is None else unit - fixed,
+        )
+
     def estimates(
         self, slots: Ints, measured: Complexes, now: Complexes, gains: Floats | None
     ) -> Estimates:
@@ -55,6 +76,6 @@ class Ageing:
             return Estimates(fresh, noise, fresh, noise)
         assert gains is not None
         share = self._knowledge.share(gains)
-        kept = self._kept[slots % self._period].reshape(-1, *[1] * (now.ndim - 2))
+        kept = self.kept(slots).reshape(-1, *[1] * (now.ndim - 2))
         faded = gains * share * (1 - kept**2) + (0 if noise is None else noise)
         return Estimates(fresh * kept[..., None], faded, now * np.sqrt(share)[..., None], noise)

@@ -69,6 +69,11 @@ class Arrivals:
             )
         return arrivals
 
+    def going_on(self, uniforms: Floats, last: Bools) -> Floats:
+        """(K,) a first row for `draw` that repeats `last`, the last arrivals from `uniforms`."""
+        phases = (uniforms[0] + self.rates * (len(uniforms) - 1)) % 1
+        return np.where(self.kinds == "periodic", phases, 1.0 - last)
+
     def chances(self, quiet: Ints) -> Floats:
         """(N, K, SLOTS_AHEAD) from the slots (N, K) since each user's last packet."""
         kinds, rates = self.kinds[:, None], self.rates[:, None]

@@ -17,7 +17,10 @@ def part_traffic(options: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any
     rest = {name: value for name, value in options.items() if name not in traffic}
     values = scenario_values(rest)
     ages = values.get("estimate_age") is not None
-    for name, is_read in (("speed", ages), ("carrier", ages or values.get("hall"))):
+    for name, is_read in (
+        ("speed", ages),
+        ("carrier", ages or values.get("hall") or values.get("num_stations")),
+    ):
         if is_read and traffic.get(name) is not None:
             rest[name] = traffic.pop(name)
     if ages and traffic.get("correlation") is not None and "speed" in rest:
@@ -30,9 +33,11 @@ def part_traffic(options: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any
 def with_motion_of(source: ProblemSource, traffic: Traffic) -> Traffic:
     """`traffic` at the scenario's speed and carrier, with the model of its fading settled."""
     known = source.knowledge
-    if source.factory_hall and traffic.speed is not None:
+    if (source.factory_hall or source.num_stations) and traffic.speed is not None:
         if traffic.carrier not in (Traffic.carrier, known.carrier):
-            raise ValueError("set a hall's carrier in its scenario, not in the traffic")
+            raise ValueError(
+                "set the carrier of a hall or network in its scenario, not in the traffic"
+            )
         traffic = replace(traffic, carrier=known.carrier)
     if known.speed is not None and traffic.correlation is None:
         if traffic.speed is None:

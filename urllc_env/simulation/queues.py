@@ -1,7 +1,7 @@
 """Queues of packets with deadlines, and what a scheduler over time may know."""
 
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import Any, Protocol, runtime_checkable
+from typing import Any, Protocol, Self, runtime_checkable
 
 import numpy as np
 
@@ -38,12 +38,12 @@ class TrafficState:
     traffic: Traffic | None = None
     """The statistics of arrivals and fading."""
 
-    def __getitem__(self, rows: int | Ints) -> "TrafficState":
+    def __getitem__(self, rows: int | Ints) -> Self:
         """Some episodes. One keeps its axis, with N = 1."""
-        one = np.atleast_1d(rows)
-        names = ["problems", "queue", "delivered", "missed", "waited", "mean_snr"]
-        names += ["quiet"] * (self.quiet is not None)
-        return replace(self, **{name: getattr(self, name)[one] for name in names})
+        each = {k: v for k, v in vars(self).items() if isinstance(v, np.ndarray | ProblemBatch)}
+        del each["deadlines"]
+        picked: dict[str, Any] = {name: value[np.atleast_1d(rows)] for name, value in each.items()}
+        return replace(self, **picked)
 
     @property
     def backlog(self) -> Ints:

@@ -13,7 +13,7 @@ from urllc_env.envs.fronts.settings import FixedSettings
 from urllc_env.envs.simulator import Simulator
 
 # Each answers for all rows at once, with a result that can be indexed by row.
-_ROW_METHODS = ("action_masks", "render", "traffic_state")
+_ROW_METHODS = ("action_masks", "render", "traffic_state", "network_state")
 _ROW_SPACES = {name: f"single_{name}" for name in ("observation_space", "action_space")}
 _SHARED_SETTINGS = ("render_mode", "max_episode_steps")
 

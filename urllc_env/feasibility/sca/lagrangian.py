@@ -84,7 +84,7 @@ def respond(step: Expansion, multipliers: Floats, response: Response, gradient: 
     channels, _, slopes, curvatures, _ = step
     factor, directions, received, lengths, corrections = response
     size, num_antennas = channels.shape
-    _solve_directions(channels, curvatures, multipliers, factor, directions)
+    solve_directions(channels, curvatures, multipliers, factor, directions)
     np.dot(channels, directions, received)
     gradient[size] = 1.0
     for beam in range(size):
@@ -151,7 +151,7 @@ def write_beams(step: Expansion, response: Response, spare: float, beams: Comple
 
 
 @compiled
-def _solve_directions(
+def solve_directions(
     channels: Complexes,
     curvatures: Floats,
     multipliers: Floats,

@@ -1,0 +1,1 @@
+"""Rules for a network. Each station decides from its own users' entries of the state alone."""

@@ -1,0 +1,68 @@
+"""The network environment: many stations that interfere."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+from baselines import NETWORK_METHODS
+from baselines.network.rule import NetworkRule
+from baselines.tuning.files import TunedFile
+from urllc_cli.experiments.band import Band
+from urllc_cli.experiments.base import Experiment
+from urllc_cli.experiments.traffic import OverTime
+from urllc_cli.idle import Idle
+from urllc_cli.methods.names import Method
+from urllc_cli.output.tables import Row
+from urllc_env.instances.scenario import Scenario
+from urllc_env.network.source import NetworkSource, make_network
+
+_LOSSES_TO_TELL = 3
+
+
+class OnNetwork(OverTime):
+    env = "network"
+    summary = "many stations that interfere, by default in the scenario workshop"
+    own_fields = (
+        *OverTime.own_fields,
+        *Band.own_fields,
+        "num_stations",
+        "station_spacing",
+        "cooperation",
+    )
+    default_methods = methods_for_estimates = capacity_methods = "utility,link-adaptation,reuse"
+    default_grid = ("arrival_rate=0.2,0.25,0.3,0.35,0.4",)
+    yardsticks, has_bound = ("utility",), False
+    tuning_effort, first_episodes = (600, 12), 50
+
+    def make_scenario(self, options: dict[str, Any]) -> Scenario:
+        return self.episodes.source
+
+    @cached_property
+    def episodes(self) -> NetworkSource:  # type: ignore[override]
+        return make_network(**self.options)
+
+    def controls(self) -> list[Method]:
+        """The agent shifts `utility`'s bids, so that rule is both controls."""
+        return [Method.parse("utility")] * any(method.is_agent for method in self.methods)
+
+    def idle(self) -> Idle:
+        idle = {name: why for name, why in super().idle().items() if name != "carrier"}
+        if all(m.is_agent or (m.is_ours and m.name in NETWORK_METHODS) for m in self.methods):
+            why = "on these methods, whose packets are decoded by the information that they gather"
+            idle |= dict.fromkeys(("error_prob", "error_prob_choices"), why)
+        return idle
+
+    def starting_rule(self, method: Method) -> Any:
+        rule = super().starting_rule(method)
+        return rule.under(self.scenario.cooperation) if isinstance(rule, NetworkRule) else rule
+
+    def shipped_file(self, name: str) -> TunedFile | None:
+        return TunedFile.shipped(name + "-beams" * (self.scenario.cooperation == "beams"))
+
+    def remarks(self, rows: Sequence[Row]) -> list[str]:
+        target, packets = rows[0]["user_target"], min(row["packets_per_user"] for row in rows)
+        doubt = (
+            f"a user has about {packets:.0f} packets in an episode, too few to tell a loss of "
+            f"{target:g}, so the share of users who meet it flatters; raise --episode-length"
+        )
+        return [doubt] * (packets * target < _LOSSES_TO_TELL) + Experiment.remarks(self, rows)
