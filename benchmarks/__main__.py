@@ -16,6 +16,8 @@ from typing import NamedTuple
 ENV, SOLVE = "benchmarks.environments", "benchmarks.solvers"
 CARTPOLE, MOBILE = f"{ENV} cartpole", f"{ENV} mobile-env"
 EVALUATE = "urllc_cli evaluate --methods optimal,greedy --json --instances"
+LARGE = f"{ENV} mobile-env-large"
+NETWORK = "urllc_cli evaluate --env network --methods utility --workers 1 --json --episodes"
 SOLVE_FILE = "urllc_cli solve h.csv --axes user,antenna"
 
 
@@ -72,6 +74,15 @@ RATIOS = [
     Ratio("batched env with sca against CartPole", f"{ENV} batched-sca", CARTPOLE, 1 / 3),
     Ratio("batched env with same-step resets against CartPole", f"{ENV} same-step", CARTPOLE),
     Ratio("a packet of traffic evaluation against CartPole", f"{ENV} packets", CARTPOLE),
+    Ratio("network with masks against large mobile-env", f"{ENV} network-mask", LARGE, 2),
+    Ratio("network with powers against large mobile-env", f"{ENV} network-power", LARGE, 4),
+    Ratio("a packet of network evaluation against CartPole", f"{ENV} network-packets", CARTPOLE, 1),
+    Ratio("network, 500 against 50 episodes", f"{NETWORK} 500", f"{NETWORK} 50", 0.1),
+    Ratio(
+        "network, 2,000 against 200 slots", f"{NETWORK} 50 --episode-length 2000", f"{NETWORK} 50",
+        0.1,
+    ),
+    Ratio("first step, cold against warm", f"{ENV} cold", f"{ENV} warm", 0.1),
     Ratio("evaluate on 5,000 against 50,000", f"{EVALUATE} 5000", f"{EVALUATE} 50000"),
     Ratio("urllc --help against a second urllc solve", "urllc_cli --help", SOLVE_FILE),
 ]  # fmt: skip

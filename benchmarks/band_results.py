@@ -56,21 +56,21 @@ def plot(picture: str) -> None:
 
 
 def duel() -> None:
-    """The search is given the agent's mean time on the validation set, and a twentieth more."""
-    agent = agents.load_band()
+    """`band-search` gets the agent's mean time on the validation set, and a twentieth more."""
+    agent = agents.load(env="band")
     for name, count in _DUEL_INSTANCES.items():
         scenario = make_scenario(name)
         (timed,) = evaluate({"agent": agent}, held_out_problems(scenario, 50, split="validation"))
         search = baselines.make_band("band-search", time_limit=1.05e-3 * timed.ms_per_instance)
-        ours, theirs = evaluate(
-            {"agent": agent, "search": search}, held_out_problems(scenario, count)
-        )
-        lead, arm = ours.differences["search"]
-        print(
-            f"{name}: agent {ours.mean_served:.3f} in {ours.ms_per_instance:.2f} ms, band-search "
-            f"{theirs.mean_served:.3f} in {theirs.ms_per_instance:.2f} ms, "
-            f"lead {lead:+.3f} ± {arm:.3f}"
-        )
+        controls = {c: baselines.make_band(c) for c in ("control-rule", "control-constant")}
+        methods = {"agent": agent, "band-search": search, **controls}
+        ours, *_ = results = evaluate(methods, held_out_problems(scenario, count))
+        for result in results:
+            lead, arm = ours.differences.get(result.method, (0, 0))
+            print(
+                f"{name}: {result.method} {result.mean_served:.3f} in "
+                f"{result.ms_per_instance:.2f} ms, the agent's lead {lead:+.3f} ± {arm:.3f}"
+            )
 
 
 if __name__ == "__main__":

@@ -1,7 +1,10 @@
 """Seconds per step of one environment, on random actions drawn beforehand. Resets are included."""
 
 import json
+import os
+import subprocess
 import sys
+import tempfile
 from collections.abc import Callable
 from typing import Any
 
@@ -44,28 +47,48 @@ def _batched(mode: AutoresetMode, checker: str = "duality") -> float:
     return median_seconds(play) / scored
 
 
-def _packets() -> float:
-    """Seconds per packet that `evaluate_traffic` counts, in one process."""
-    source = urllc_env.EpisodeSource(urllc_env.make_scenario(), urllc_env.Traffic())
-    methods = {"max-weight": baselines.make_traffic("max-weight")}
-    (result,) = urllc_env.evaluate_traffic(methods, source, 250)
-    return median_seconds(lambda: urllc_env.evaluate_traffic(methods, source, 250)) / result.packets
+def _packets(env: str, method: str, source: Any, episodes: int) -> float:
+    """Seconds per packet that `evaluate_traffic` counts, in one process, warm-up and all."""
+    methods = {method: baselines.make(method, env=env)}
+    (result,) = urllc_env.evaluate_traffic(methods, source, episodes)
+    seconds = median_seconds(lambda: urllc_env.evaluate_traffic(methods, source, episodes))
+    return seconds / result.packets
 
 
-def _mobile_env() -> float:
+def _mobile_env(size: str, steps: int) -> float:
     import mobile_env  # noqa: F401
 
-    return _single(gym.make("mobile-small-central-v0"), 300)
+    return _single(gym.make(f"mobile-{size}-central-v0"), steps)
 
 
+def _first_step(*, is_cold: bool) -> float:
+    """Processor seconds of a new process up to its first step, with or without compiled kernels."""
+    code = (
+        "import gymnasium, time, urllc_env; env = gymnasium.make('URLLC-Mask-v0'); "
+        "env.reset(seed=0); env.step([1, 1, 1, 0, 0, 0, 0, 0]); print(time.process_time())"
+    )
+    with tempfile.TemporaryDirectory() as cache:
+        for _ in range(1 if is_cold else 2):
+            variables = os.environ | {"NUMBA_CACHE_DIR": cache}
+            seconds = subprocess.check_output([sys.executable, "-c", code], env=variables)
+    return float(seconds)
+
+
+_CELL = urllc_env.EpisodeSource(urllc_env.make_scenario(), urllc_env.Traffic())
 ENVIRONMENTS: dict[str, Callable[[], float]] = {
     "cartpole": lambda: _single(gym.make("CartPole-v1"), 10_000),
-    "mobile-env": _mobile_env,
+    "mobile-env": lambda: _mobile_env("small", 300),
+    "mobile-env-large": lambda: _mobile_env("large", 100),
+    "network-mask": lambda: _single(gym.make("URLLC-Network-v0"), 200),
+    "network-power": lambda: _single(gym.make("URLLC-Network-v0", action="power"), 400),
+    "network-packets": lambda: _packets("network", "utility", urllc_env.make_network(), 25),
+    "cold": lambda: _first_step(is_cold=True),
+    "warm": lambda: _first_step(is_cold=False),
     "duality": lambda: _single(gym.make("URLLC-Mask-v0", checker="duality"), 10_000),
     "sca": lambda: _single(gym.make("URLLC-Mask-v0"), 2000),
     "cvxpy": lambda: _single(gym.make("URLLC-Mask-v0", solver="cvxpy"), 2000),
     "estimated": lambda: _single(gym.make("URLLC-Mask-v0", csi_error_db=-20), 2000),
-    "packets": _packets,
+    "packets": lambda: _packets("traffic", "max-weight", _CELL, 250),
     "batched-sca": lambda: _batched(AutoresetMode.NEXT_STEP, "sca"),
     "batched": lambda: _batched(AutoresetMode.NEXT_STEP),
     "same-step": lambda: _batched(AutoresetMode.SAME_STEP),

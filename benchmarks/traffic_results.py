@@ -1,4 +1,10 @@
-"""The traffic agent against max-weight, as shipped and as tuned again, on test episodes."""
+"""The traffic agent against max-weight, as shipped and as tuned for each setting, on test episodes.
+
+`benchmarks/tune.sh` makes the tuned files.
+"""
+
+import sys
+from pathlib import Path
 
 import numpy as np
 
@@ -7,32 +13,22 @@ import baselines
 from agents.training.curricula import TRAFFIC_SETTINGS
 from urllc_env import EpisodeSource, Traffic, evaluate_traffic, make_scenario
 
-# From `python -m benchmarks.tune_max_weight each`, where they differ from the shipped values.
-TUNED: dict[str, dict[str, float]] = {
-    "light": {"urgency": 1.75},
-    "bursty": {"backlog_power": -0.0625},
-    "periodic": {"urgency": 1.875},
-    "patient": {"urgency": 1.125},
-    "fast": {"fading_power": -0.0625, "strength_power": -0.375},
-    "dense": {"fading_power": -0.3125},
-    "mixed": {"urgency": 1.375, "fading_power": -0.0625, "strength_power": -0.125},
-    "rare": {"urgency": 2.5},  # the best of four urgencies on validation episodes
-}
 RARE = (make_scenario(snr_db=20), Traffic(arrival_rate=0.42))
 """Max-weight loses about 1e-4 here."""
-_EPISODES = {"light": 1000, "periodic": 1000, "dense": 200, "mixed": 200, "rare": 6000}
+_EPISODES = {"light": 1000, "periodic": 1000, "dense": 200, "mixed": 400, "rare": 4000}
+_TUNED = Path(__file__).parent / "tuned"
 
 
-def main() -> None:
-    agent, ratios = agents.load_traffic(), []
+def main(picks: list[str]) -> None:
+    agent, ratios = agents.load(env="traffic"), {}
     for name, setting in (TRAFFIC_SETTINGS | {"rare": RARE}).items():
-        methods = {
-            "agent": agent,
-            "shipped": baselines.make_traffic("max-weight"),
-            "tuned": baselines.make_traffic("max-weight", **TUNED.get(name, {})),
-        }
-        ours, *rivals = evaluate_traffic(methods, EpisodeSource(*setting), _EPISODES.get(name, 400))
-        cells = [f"{100 * result.miss_rate:.3g}" for result in (ours, *rivals)]
+        if picks and name not in picks:
+            continue
+        specs = ("control-constant", "max-weight", f"max-weight:{_TUNED / name}.toml")
+        methods = {"agent": agent} | {spec: baselines.make(spec, env="traffic") for spec in specs}
+        results = evaluate_traffic(methods, EpisodeSource(*setting), _EPISODES.get(name, 400))
+        ours, _, *rivals = results
+        cells = [f"{100 * result.miss_rate:.3g}" for result in results]
         for rival in rivals:
             lead, arm = ours.differences[rival.method]
             cells.append(
@@ -40,10 +36,11 @@ def main() -> None:
             )
         times = [f"{1e3 * (result.ms_per_slot or 0):.0f}" for result in (ours, rivals[-1])]
         print(f"| {name} |", " | ".join([*cells, " / ".join(times)]), "|", flush=True)
-        ratios.append([ours.miss_rate / rival.miss_rate for rival in rivals])
-    fewer = 100 * (1 - np.exp(np.log(ratios[: len(TRAFFIC_SETTINGS)]).mean(axis=0)))
-    print(f"geometric mean: {fewer[0]:.1f} % fewer than shipped, {fewer[1]:.1f} % fewer than tuned")
+        ratios[name] = [ours.miss_rate / rival.miss_rate for rival in rivals]
+    if not picks:
+        fewer = 100 * (1 - np.exp(np.log([ratios[name] for name in TRAFFIC_SETTINGS]).mean(axis=0)))
+        print(f"geometric mean: {fewer[0]:.1f} % fewer than shipped, {fewer[1]:.1f} % than tuned")
 
 
 if __name__ == "__main__":
-    main()
+    main(sys.argv[1:])

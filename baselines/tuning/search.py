@@ -40,17 +40,19 @@ def search(
         }
 
     size = max(len(parameters), 2)  # the library needs two dimensions
-    left, seeds = (
-        budget - 2 * _FINAL_SETS,
-        np.random.SeedSequence(seed).generate_state(budget).tolist(),
-    )
+    left = budget - 2 * _FINAL_SETS
+    seeds = np.random.SeedSequence(seed).generate_state(budget).tolist()
     population = min(2 * int(3 + 1.5 * np.log(size)) + 2, left)
     optimiser, means = CMA(np.zeros(size), 1.0, seed=seeds.pop(), population_size=population), []
+    is_flat = True
     for _ in range(left // population):
         points = [optimiser.ask() for _ in range(population)]
         scores = losses([at(point) for point in points], seeds.pop())
-        # Where scores tie, as when nothing is lost, the smaller move wins.
-        order = sorted(range(population), key=lambda n: (scores[n], points[n] @ points[n]))
+        # Where scores tie, as when nothing is lost, the smaller move wins. But a search that has
+        # seen no difference yet must go further.
+        is_flat = is_flat and len(set(scores)) == 1
+        moves = [(-1 if is_flat else 1) * (point @ point) for point in points]
+        order = sorted(range(population), key=lambda n: (scores[n], moves[n]))
         optimiser.tell([(points[n], rank) for rank, n in enumerate(order)])
         means.append(optimiser.mean.copy())
     # The mean jitters with each set's noise, which averaging its last steps takes out.

@@ -40,7 +40,7 @@ CHANGES = {
     "layout": "sionna", "dispersion": "iid", "coding_gap_db": 1, "csi_error_db": -20,
     "error_variance": 0.1, "pilot_snr_db": 10, "estimate_age": 1e-3, "num_blocks": 3,
     "block_correlation": 0.2, "hall": "XL", "pilot_period": 3, "draw_errors": True, "block_size": 2,
-    "fading": "jakes",
+    "fading": "jakes", "num_stations": 2, "station_spacing": 9, "cooperation": "beams",
 }  # fmt: skip
 
 

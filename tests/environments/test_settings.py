@@ -12,7 +12,7 @@ from urllc_env.feasibility import checkers
 from urllc_env.feasibility.sca import check as sca
 from urllc_env.instances.make_scenario import make_scenario
 
-MASK, SEQUENTIAL, TRAFFIC, BAND = ENV_IDS.values()
+MASK, SEQUENTIAL, TRAFFIC, BAND, NETWORK = ENV_IDS.values()
 every_env = pytest.mark.parametrize("env_id", ENV_IDS.values())
 every_form = pytest.mark.parametrize(
     "make", [gym.make, gym.make_vec, lambda env_id, **options: make_vec_env(env_id, 2, **options)]

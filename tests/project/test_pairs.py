@@ -33,11 +33,13 @@ SETTINGS = {
     "burst_length": (20, {"arrivals": "bursty"}), "correlation": (0.999, {}),
     "slot_length": (5e-4, MOVING), "episode_length": (5, {}), "pilot_period": (3, {}),
     "draw_errors": (True, {}), "fading": ("jakes", MOVING),
+    "num_stations": (3, {}), "station_spacing": (40, {}), "cooperation": ("beams", {}),
 }  # fmt: skip
 BASE = {
     "traffic": {"num_users": 4, "num_antennas": 2, "episode_length": 12},
     "band": {"scenario": "hotspot", "num_users": 4, "num_antennas": 2},
     "mask": {"num_users": 4, "num_antennas": 2},
+    "network": {"num_stations": 2, "num_users": 4, "num_antennas": 2, "episode_length": 8},
 }
 IDS = ENV_IDS | {"traffic": TRAFFIC_V1_ID}
 

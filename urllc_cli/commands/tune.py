@@ -66,12 +66,9 @@ class Tune:
             env=self.env, methods=self.methods, seed=self.seed, time_limit=self.time_limit,
             warm_up=self.warm_up, method_options=self.method_options, world=self.world,
         ).experiment()  # fmt: skip
-        budget, instances = (
-            usual if own is None else own
-            for own, usual in zip(
-                (self.budget, self.instances), experiment.tuning_effort, strict=True
-            )
-        )
+        budget, instances = experiment.tuning_effort
+        budget = budget if self.budget is None else self.budget
+        instances = instances if self.instances is None else self.instances
         experiment = replace(experiment, instances=instances, split="validation")
         if len(experiment.methods) > 1:
             raise ValueError("a file holds one rule, so give one in --methods")
@@ -102,13 +99,11 @@ class Tune:
             "budget": budget, "instances": experiment.size(), "seed": self.seed,
             "before": abs(before), "after": abs(after), "release": urllc_env.__version__,
         }  # fmt: skip
-        TunedFile(out, method.rule, self.env, values, flat_setting(experiment.describe())).write(
-            record
-        )
+        setting = flat_setting(experiment.describe())
+        TunedFile(out, method.rule, self.env, values, setting).write(record)
         cells = [[name, f"{start[name]:.4g}", f"{value:.4g}"] for name, value in values.items()]
-        title = "On validation: {} before, {} after".format(
-            *(_worded(experiment, x) for x in (before, after))
-        )
+        was, now = _worded(experiment, before), _worded(experiment, after)
+        title = f"On validation: {was} before, {now} after"
         print_table(title, ["parameter", "before", "after"], cells)
         if values == start:
             say("nothing better than the start was found, so the file holds that")

@@ -23,11 +23,8 @@ class Links:
 
     def __init__(self, source: NetworkSource, count: int, warm_up: int) -> None:
         stations, users, blocks, antennas = source.size
-        self._source, self._warm_up, shape = (
-            source,
-            warm_up,
-            (count, blocks, stations * users, stations, antennas),
-        )
+        self._source, self._warm_up = source, warm_up
+        shape = (count, blocks, stations * users, stations, antennas)
         self.true: SingleComplexes = np.zeros(shape, np.complex64)
         """(N, B, U, S, Nt). Only the simulator may read it."""
         self._fading: SingleComplexes = np.zeros(shape, np.complex64)
@@ -59,11 +56,8 @@ class Links:
 
     def open_slot(self, rows: Ints, slots: Ints) -> None:
         """Bring `rows` to their `slots` (N,), which are 0 at the start and then rise by one."""
-        source, ageing, across = (
-            self._source,
-            self._source.ageing,
-            float(self._source.source.block_correlation),
-        )
+        source, ageing = self._source, self._source.ageing
+        across = float(source.source.block_correlation)
         at_pilots = rows[slots[rows] % source.traffic.pilot_period == 0]
         if not source.has_past:
             for row in rows:
