@@ -66,7 +66,9 @@ def require_format(document: Any, path: Path, kind: str, newest: int) -> dict[st
     if not isinstance(document, dict) or document.get("format") != kind:
         raise ValueError(f"{path} is not in the format {kind!r}")
     version = document.get("format_version")
-    if not isinstance(version, int) or not 1 <= version <= newest:
+    if not isinstance(version, int):
+        raise ValueError(f"{path} needs format_version as a whole number, got {version!r}")
+    if not 1 <= version <= newest:
         raise ValueError(
             f"{path} has format version {version}; this release reads up to {newest}. "
             "Upgrade urllc-env."

@@ -54,7 +54,9 @@ def test_the_defaults_in_the_help_are_the_librarys():
 
 
 def test_training_defaults_are_shown_for_each_environment(help_of):
-    assert "(default: ppo; traffic: playout; band: dual)" in " ".join(help_of("train").split())
+    assert "(default: ppo; traffic: playout; band: dual; network: evolution)" in " ".join(
+        help_of("train").split()
+    )
 
 
 @pytest.mark.parametrize(

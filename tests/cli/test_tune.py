@@ -124,6 +124,7 @@ def test_python_names_a_tuned_rule_and_warns_once_of_another_setting(urllc):
         ("urgency = 3.0", "urgency = nan", "urgency must be"),
         ("urgency = 3.0", 'urgency = "3"', "urgency must be a number"),
         ("format_version = 1", "format_version = 2", "version"),
+        ("format_version = 1", 'format_version = "1"', "whole number"),
         ("[parameters]", "[parameters", "t.toml"),
     ],
 )

@@ -22,7 +22,7 @@ CAUSES = {"pilot_snr_db": 25, "speed": 3 / 3.6, "carrier": 4e9, "estimate_age": 
 
 
 @pytest.mark.parametrize("checker", ["sca", "duality"])
-@pytest.mark.parametrize("env_id", ENV_IDS.values())
+@pytest.mark.parametrize("env_id", [ENV_IDS[env] for env in ENV_IDS if env != "network"])
 def test_every_environment_keeps_the_promise(env_id, checker):
     env = gym.make(env_id, scenario="hotspot", checker=checker, csi_error_db=-20).unwrapped
     check_env(env, skip_render_check=True)

@@ -74,8 +74,13 @@ def test_every_check_uses_the_chosen_solver(env_id, make, monkeypatch):
         solvers.append(solver)
         return design(problems, masks)
 
-    monkeypatch.setitem(checkers.CHECKERS, "sca", checkers.CHECKERS["sca"]._replace(design=noting))
-    repair = {} if env_id == SEQUENTIAL else {"infeasible": "repair"}
+    def equalising(*arrays, solver="compiled"):
+        solvers.append(solver)
+        return real.equalise(*arrays)
+
+    real = checkers.CHECKERS["sca"]
+    monkeypatch.setitem(checkers.CHECKERS, "sca", real._replace(design=noting, equalise=equalising))
+    repair = {} if env_id in (SEQUENTIAL, NETWORK) else {"infeasible": "repair"}
     env = make(env_id, solver="cvxpy", render_mode="ansi", **repair)
     env.reset(seed=0)
     env.step(np.ones(env.action_space.shape, int))
@@ -128,7 +133,8 @@ def test_traffic_takes_no_given_problem():
 def test_real_info_holds_the_same_beams_and_nothing_complex(env_id, vectors):
     mode = {"autoreset_mode": AutoresetMode.SAME_STEP}
     options = {"vector_kwargs": mode} if vectors == "sync" else mode
-    options |= {"arrival_rate": 1} if env_id == TRAFFIC else {}
+    options |= {"arrival_rate": 1} if env_id in (TRAFFIC, NETWORK) else {}
+    options |= {"num_stations": 1} if env_id == NETWORK else {}
     infos = []
     for real_info in (False, True):
         envs = gym.make_vec(

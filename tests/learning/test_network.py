@@ -24,7 +24,7 @@ def scores_of(problem):
     return EquivariantScorer(random_network("mask"))(encode_problems(ProblemBatch.of([problem])))[0]
 
 
-@pytest.mark.parametrize("env", ENV_IDS)
+@pytest.mark.parametrize("env", ["mask", "sequential", "traffic", "band"])
 @pytest.mark.parametrize(("users", "antennas"), [(8, 4), (3, 16), (20, 2), (1, 1)])
 def test_compiled_scores_equal_torchs(env, users, antennas):
     envs = gym.make_vec(

@@ -46,7 +46,10 @@ IDS = ENV_IDS | {"traffic": TRAFFIC_V1_ID}
 
 def options_of(env, changed, beside):
     needed = {key: value for name in beside for key, value in SETTINGS[name][1].items()}
-    return BASE[env] | needed | {name: SETTINGS[name][0] for name in changed}
+    values = {name: SETTINGS[name][0] for name in changed}
+    if env == "network" and "fading" in values:
+        values["fading"] = "gauss-markov"  # the other is its default
+    return BASE[env] | needed | values
 
 
 @cache
