@@ -53,10 +53,8 @@ def read_users(features: Features, observation: Tensors, inputs: Collection[str]
     parts = observation["channels"].reshape(*target_levels.shape, -1, 2)
     levels = torch.linalg.vector_norm(parts, dim=(2, 3))
     directions = torch.view_as_complex(parts / levels.clamp(min=1e-12)[..., None, None])
-    targets, log_needs = (
-        torch.expm1(2 * target_levels),
-        _log_ratio(target_levels) - _log_ratio(levels),
-    )
+    targets = torch.expm1(2 * target_levels)
+    log_needs = _log_ratio(target_levels) - _log_ratio(levels)
     more, live = features.extras(observation, levels)
     if "estimates" in inputs:
         log_margin, log_leakage, errors = _errors(observation, levels, parts.shape[2])

@@ -62,10 +62,8 @@ def read_scorer(folder: Path) -> Scorer:
         raise ValueError(f"{folder / AGENT_FILE} does not describe its weights: {error}") from error
     training = manifest.get("training", {})
     run = _own_run(folder, training)
-    scorer.infeasible, scorer.training_range = (
-        _trained_rule(training, run),
-        _training_range(training, run),
-    )
+    scorer.infeasible = _trained_rule(training, run)
+    scorer.training_range = _training_range(training, run)
     return scorer
 
 

@@ -73,10 +73,8 @@ class MaxWeight:
             self.cost_weight, self.fresh_weight,
         )  # fmt: skip
         if any(more):
-            problems, is_fresh = (
-                state.problems,
-                np.zeros(weights.shape, np.bool_) | (state.quiet == 0),
-            )
+            problems = state.problems
+            is_fresh = np.zeros(weights.shape, np.bool_) | (state.quiet == 0)
             queue, powers = np.ascontiguousarray(state.queue), np.array(more, np.float64)
             _further_factors(
                 weights,

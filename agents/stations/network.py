@@ -69,11 +69,9 @@ def decide(rule: Utility, weights: Mapping[str, Floats], state: NetworkState) ->
 
 def _features(state: NetworkState, forecast: Floats) -> Floats:
     """(N, U, F), each of order 1."""
-    packets, left, backlog = (
-        require_packets(state.problems.packets),
-        state.slots_left,
-        state.backlog,
-    )
+    packets = require_packets(state.problems.packets)
+    left = state.slots_left
+    backlog = state.backlog
     (count, blocks, users), antennas = forecast.shape, state.problems.channels.shape[3]
     carried = (
         np.log1p(state.problems.snr / ((1 + forecast) * packets[:, None, :, GAP]))

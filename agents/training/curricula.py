@@ -92,10 +92,8 @@ class BandCurriculum(ProblemSource):
     def draw(self, rng: np.random.Generator, count: int) -> ProblemBatch:
         scenario = _pick(rng, [SCENARIOS["band"], SCENARIOS["wide"], None], [4, 1.5, 4.5])
         if scenario is None:
-            antennas, blocks = (
-                _pick(rng, [2, 3, 4, 6, 8], [1, 1, 4, 1, 1]),
-                int(rng.integers(2, 13)),
-            )
+            antennas = _pick(rng, [2, 3, 4, 6, 8], [1, 1, 4, 1, 1])
+            blocks = int(rng.integers(2, 13))
             scenario = Scenario(
                 num_users=int(np.clip(rng.uniform(0.6, 1.5) * blocks * antennas, 4, 56)),
                 num_antennas=antennas, num_blocks=blocks, cell_radius=rng.uniform(25, 70),

@@ -69,10 +69,8 @@ class Reuse(LinkAdaptation):
 
 def colour_stations(closeness: Floats, count: int) -> Ints:
     """(N, S) each station in turn takes the colour that is farthest from it so far."""
-    colours, crowding = (
-        np.zeros(closeness.shape[:2], np.int64),
-        np.zeros((*closeness.shape[:2], count)),
-    )
+    colours = np.zeros(closeness.shape[:2], np.int64)
+    crowding = np.zeros((*closeness.shape[:2], count))
     for station in range(closeness.shape[1]):
         colours[:, station] = crowding[:, station].argmin(axis=1)
         crowding[np.arange(len(colours)), :, colours[:, station]] += closeness[:, station]

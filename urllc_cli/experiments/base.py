@@ -193,10 +193,8 @@ class Experiment(ABC):
         """What a reader of the table should be told."""
         if all(method.is_ours and not method.is_agent for method in self.methods):
             return []
-        setting, names = (
-            flat_setting(self.describe()),
-            [m.name for m in self.methods if m.is_ours and not m.tuned],
-        )
+        setting = flat_setting(self.describe())
+        names = [m.name for m in self.methods if m.is_ours and not m.tuned]
         files = {name: self.shipped_file(name) for name in names}
         return [
             f"{name} was tuned for another setting. Before you claim a lead over it, tune it for "

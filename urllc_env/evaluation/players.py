@@ -67,11 +67,9 @@ class Player(ABC):
         """Who was sent to (N, K), and the simulation's report. It may add its own `counts`."""
 
     def _play_together(self, episodes: Sequence[Any]) -> tuple[Ints, Ints, Ints]:
-        simulation, warm_up, deadlines = (
-            self._simulation(len(episodes)),
-            self._warm_up,
-            self._source.deadlines,
-        )
+        simulation = self._simulation(len(episodes))
+        warm_up = self._warm_up
+        deadlines = self._source.deadlines
         arrived, queues, slot = simulation.start(episodes), simulation.queues, 0
         self._restart()
         backlogs: list[Ints] = []
@@ -175,10 +173,8 @@ class CellPlayer(Player):
             for row in np.flatnonzero(waiting.any(axis=1)).tolist():
                 schedule = self._judge(problems.problem(row).subset(waiting[row]))
                 schedule = (is_as_chosen and self._judge.meant) or schedule
-                sent[row, waiting[row]], beams[row][:, waiting[row]] = (
-                    schedule.mask,
-                    schedule.beamformers,
-                )
+                sent[row, waiting[row]] = schedule.mask
+                beams[row][:, waiting[row]] = schedule.beamformers
         if self._source.traffic.draw_errors and not is_as_chosen:
             beams = check_batch(problems, sent, "duality").beamformers
         return sent, beams

@@ -108,11 +108,9 @@ def due_packets(episode: Episode, deadlines: Ints) -> Bools:
 
 def _unservable(episode: Episode, deadlines: Ints) -> int:
     """The packets whose user does not fit even alone, with the margin that its error needs."""
-    first, variances, (slots, users) = (
-        episode.problem,
-        episode.error_variance,
-        np.nonzero(due_packets(episode, deadlines)),
-    )
+    first = episode.problem
+    variances = episode.error_variance
+    (slots, users) = np.nonzero(due_packets(episode, deadlines))
     hopeless = 0
     for wait in range(deadlines.max() if len(slots) else 0):
         rows = episode.channels[slots + wait, users]

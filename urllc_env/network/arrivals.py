@@ -29,9 +29,7 @@ class PacketStream:
             uniforms = np.concatenate([self._going_on[row, None], rng.random(shape)])
             arrived = self._arrivals.draw(uniforms)
             self._going_on[row] = self._arrivals.going_on(uniforms, arrived[-1])
-            self._arrived[row], self._draws[row] = (
-                arrived[1:],
-                rng.standard_normal(shape, np.float32),
-            )
+            self._arrived[row] = arrived[1:]
+            self._draws[row] = rng.standard_normal(shape, np.float32)
         now = np.arange(len(slots)), places
         return self._arrived[now], self._draws[now].astype(np.float64)

@@ -99,10 +99,8 @@ def _regularised(
 ) -> Complexes:  # fmt: skip
     count, blocks, num_users, stations, antennas = measured.shape
     beams = np.zeros((count, blocks, antennas, num_users), np.complex128)
-    rows, directions = (
-        np.empty((num_users, antennas), np.complex128),
-        np.empty((antennas, num_users), np.complex128),
-    )
+    rows = np.empty((num_users, antennas), np.complex128)
+    directions = np.empty((antennas, num_users), np.complex128)
     factor, users = np.empty((antennas, antennas), np.complex128), np.empty(num_users, np.int64)
     weights, powers, ones = np.empty(num_users + 1), np.empty(num_users), np.ones(num_users)
     for row in range(count):

@@ -109,10 +109,8 @@ def _own(
     measured: SingleComplexes, terms: Floats, kept: Floats, station_of: Ints
 ) -> tuple[Complexes, Floats]:
     count, blocks, users, _, antennas = measured.shape
-    channels, variances = (
-        np.empty((count, blocks, users, antennas), np.complex128),
-        np.empty((count, blocks, users)),
-    )
+    channels = np.empty((count, blocks, users, antennas), np.complex128)
+    variances = np.empty((count, blocks, users))
     out = np.empty(antennas, np.complex128)
     for row in range(count):
         own_terms = terms[row]
@@ -142,10 +140,8 @@ def _over_blocks(independent: Complexes, correlation: float) -> Complexes:
 @compiled
 def _fade(rows: Ints, memories: Floats, across: float, streams: Streams, fading: Singles) -> None:
     """Gauss-Markov in time, by innovations that are Gauss-Markov from block to block."""
-    normals, innovation = (
-        np.empty(fading.shape[2], np.float32),
-        np.zeros(fading.shape[2], np.float32),
-    )
+    normals = np.empty(fading.shape[2], np.float32)
+    innovation = np.zeros(fading.shape[2], np.float32)
     for row in rows:
         old, new = np.float32(memories[row]), np.float32(np.sqrt((1 - memories[row] ** 2) / 2))
         for block in range(fading.shape[1]):

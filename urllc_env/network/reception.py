@@ -21,11 +21,9 @@ def receive(
     """
     count, blocks, users, _, antennas = true.shape
     sinr, foreign = np.zeros((count, blocks, users)), np.zeros((count, blocks, users))
-    powers, noise, beam = (
-        np.empty((count, blocks, users)),
-        np.empty(users),
-        np.empty(antennas, np.complex128),
-    )
+    powers = np.empty((count, blocks, users))
+    noise = np.empty(users)
+    beam = np.empty(antennas, np.complex128)
     for row in range(count):
         for block in range(blocks):
             links, sent, heard = true[row, block], beams[row, block], foreign[row, block]

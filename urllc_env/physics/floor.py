@@ -55,10 +55,8 @@ class Floor:
             losses = path_loss_db(distances, self.carrier) + rng.normal(
                 0, _SHADOWING_DB, distances.shape
             )
-            gains, positions = (
-                np.concatenate([gains, 10 ** (-losses / 10)]),
-                np.append(positions, places),
-            )
+            gains = np.concatenate([gains, 10 ** (-losses / 10)])
+            positions = np.append(positions, places)
         homes = gains.argmax(axis=1)
         users = np.concatenate(
             [np.flatnonzero(homes == s)[:num_users] for s in range(num_stations)]
