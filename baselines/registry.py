@@ -65,7 +65,7 @@ TRUSTING = (
 )  # fmt: skip
 """These take an estimate as true."""
 _TRAFFIC_FACTORIES: dict[str, Callable[..., TrafficScheduler]] = {
-    "max-weight": _shipped("max-weight", over_time.MaxWeight),
+    "max-weight": over_time.MaxWeight,
     "max-weight-queues": over_time.QueueMaxWeight,
     "edf": over_time.EarliestDeadlineFirst,
     "proportional-fair": over_time.ProportionalFair,
@@ -86,6 +86,14 @@ METHODS = tuple(_FACTORIES)
 NETWORK_METHODS = tuple(_NETWORK_FACTORIES)
 BAND_METHODS = tuple(_BAND_FACTORIES)
 TRAFFIC_METHODS = tuple(_TRAFFIC_FACTORIES)
+TUNABLE = (
+    "backoff",
+    "lookahead",
+    "band-search",
+    "max-weight",
+    "max-weight-queues",
+    *NETWORK_METHODS,
+)
 
 
 def _one_block(name: str, **options: Any) -> Method:

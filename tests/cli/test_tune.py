@@ -9,6 +9,7 @@ import pytest
 from support import problems_of
 
 import baselines
+from baselines.registry import CONTROLS, TUNABLE, method_names
 from baselines.tuning.files import TunedFile
 from baselines.tuning.parameters import parameters_of, values_of
 from baselines.tuning.search import search
@@ -157,7 +158,19 @@ def test_a_shipped_rule_says_where_it_was_not_tuned(urllc):
     assert "urllc tune" in urllc(f"evaluate {TRAFFIC} --methods max-weight,agent --deadline 9").err
 
 
+def test_the_list_of_tunable_rules_is_whole():
+    envs = ("mask", "traffic", "band", "network")
+    rules = {
+        name: baselines.make(name, env=env)
+        for env in envs
+        for name in method_names(env)
+        if name not in CONTROLS
+    }
+    assert {name for name, rule in rules.items() if parameters_of(rule)} == set(TUNABLE)
+
+
 def test_given_parameters_mean_what_they_did():
+    assert baselines.make_band("band-search", rise=0.1).guidance == 0
     rule = baselines.make_traffic("max-weight", urgency=2)
     assert (rule.urgency, rule.backlog_power, rule.slots_power) == (2, 0.0625, 0)
 

@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 
 import agents
 import baselines
-from baselines.registry import CONTROLS, method_names
+from baselines.registry import CONTROLS, TUNABLE, method_names
 from baselines.tuning.files import TunedFile, flat_setting
 from baselines.tuning.parameters import values_of
 from urllc_cli.idle import Idle
@@ -194,14 +194,15 @@ class Experiment(ABC):
         if all(method.is_ours and not method.is_agent for method in self.methods):
             return []
         setting = flat_setting(self.describe())
-        names = [m.name for m in self.methods if m.is_ours and not m.tuned]
-        files = {name: self.shipped_file(name) for name in names}
-        return [
-            f"{name} was tuned for another setting. Before you claim a lead over it, tune it for "
-            "this one with urllc tune"
-            for name, file in files.items()
-            if file and file.differences(setting)
-        ]
+        untuned = [
+            method.name
+            for method in self.methods
+            if method.is_ours and not method.is_agent and not method.tuned
+            and method.name in TUNABLE
+            and (not (file := self.shipped_file(method.name)) or file.differences(setting))
+        ]  # fmt: skip
+        advice = "Before you claim a lead over a rule, run urllc tune on it"
+        return [f"not tuned for this setting: {', '.join(untuned)}. {advice}"] * bool(untuned)
 
     def starting_rule(self, method: Method) -> Any:
         """The rule whose parameters `urllc tune` starts from."""
