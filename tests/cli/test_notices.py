@@ -3,6 +3,8 @@ from pathlib import Path
 
 import pytest
 
+from urllc_cli.output.console import progress_bars
+
 NOISY = """
 import warnings
 
@@ -30,3 +32,9 @@ def test_each_warning_is_one_plain_line_said_once(urllc, channels, line):
         assert [line for line in lines if "gap" in line] == ["warning: mind the gap"]
         assert sum(line.startswith("read ") for line in lines) == 1
         shutil.rmtree("results", ignore_errors=True)
+
+
+def test_a_log_counts_what_is_tracked_as_it_goes():
+    with progress_bars() as progress:
+        counts = [progress.tasks[0].completed for _ in progress.track(range(3))]
+    assert counts == [0, 1, 2]

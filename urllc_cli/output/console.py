@@ -36,6 +36,7 @@ def progress_bars(*, transient: bool = False) -> Iterator[Progress]:
     progress = Progress(
         *Progress.get_default_columns(), MofNCompleteColumn(), console=console,
         disable=not console.is_terminal, redirect_stdout=False, transient=transient,
+        auto_refresh=console.is_terminal,  # with it, a disabled bar's `track` never counts
     )  # fmt: skip
     if not console.is_terminal:
         threading.Thread(target=_log_progress, args=(progress, ended), daemon=True).start()
