@@ -154,7 +154,7 @@ def make(name: str | Scheduler, *, env: str = "mask", **options: Any) -> Any:
     `optimal` and `band-search` take `time_limit` in seconds, `beam` takes `width`, `random` takes
     `seed`, and the three forms of Algorithm 1 take `solver`, `mu`, `delta` and `max_iterations`.
     `robust` takes `tries`, `backoff` takes `step_db`, and `bernstein` takes `outage_share` and
-    `tries`. `max-weight` and `lookahead` take the fields of their classes.
+    `tries`. `max-weight`, `lookahead` and the network's rules take the fields of their classes.
 
     `NAME:FILE` takes the parameters from a file of `urllc tune`.
     """

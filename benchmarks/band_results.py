@@ -1,17 +1,23 @@
 """The band's figures: `plot PICTURE` for users against time, or `duel` for the agent's lead."""
 
 import sys
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
+from time import perf_counter
 from typing import Any
 
 import agents
 import baselines
+from baselines.band.search import BandSearch
+from baselines.registry import CONTROLS
 from urllc_cli.output.plots import new_figure, save_figure
-from urllc_env import evaluate, held_out_problems, make_scenario
+from urllc_env import BandProblem, evaluate, held_out_problems, make_scenario
 
 _INSTANCES = {"band": 200, "wide": 20}
 _DUEL_INSTANCES = {"band": 2000, "wide": 500}
 _LIMITS_MS = (1, 3, 10, 30, 100)
+_TUNED = Path(__file__).parent / "tuned"
 _ONE_BLOCK = ("beam", "greedy", "sca-tuned")
 
 
@@ -56,20 +62,33 @@ def plot(picture: str) -> None:
 
 
 def duel() -> None:
-    """`band-search` gets the agent's mean time on the validation set, and a twentieth more."""
-    agent = agents.load(env="band")
+    """On each band, the searches get the time that the agent has just taken for it."""
+    agent, seconds = agents.load(env="band"), dict[bytes, float]()
+
+    def timed_agent(band: BandProblem) -> Any:
+        started, schedule = perf_counter(), agent(band)
+        seconds[band.channels.tobytes()] = perf_counter() - started
+        return schedule
+
+    def in_that_time(search: BandSearch, band: BandProblem) -> Any:
+        return replace(search, time_limit=seconds[band.channels.tobytes()])(band)
+
     for name, count in _DUEL_INSTANCES.items():
-        scenario = make_scenario(name)
-        (timed,) = evaluate({"agent": agent}, held_out_problems(scenario, 50, split="validation"))
-        search = baselines.make_band("band-search", time_limit=1.05e-3 * timed.ms_per_instance)
-        controls = {c: baselines.make_band(c) for c in ("control-rule", "control-constant")}
-        methods = {"agent": agent, "band-search": search, **controls}
-        ours, *_ = results = evaluate(methods, held_out_problems(scenario, count))
+        searches = {
+            "band-search": baselines.make("band-search", env="band"),
+            "tuned": baselines.make(f"band-search:{_TUNED / name}.toml", env="band").method,
+            "class defaults": BandSearch(),
+        }
+        methods: dict[str, Any] = {"agent": timed_agent}
+        methods |= {label: partial(in_that_time, search) for label, search in searches.items()}
+        methods |= {control: baselines.make(control, env="band") for control in CONTROLS}
+        results = evaluate(methods, held_out_problems(make_scenario(name), count), strict=methods)
         for result in results:
-            lead, arm = ours.differences.get(result.method, (0, 0))
+            leads = [rival.differences.get(result.method, (0, 0)) for rival in results[:2]]
             print(
-                f"{name}: {result.method} {result.mean_served:.3f} in "
-                f"{result.ms_per_instance:.2f} ms, the agent's lead {lead:+.3f} ± {arm:.3f}"
+                f"{name}: {result.method} {result.mean_served:.3f} in {result.ms_per_instance:.2f} "
+                "ms; led by the agent and band-search by",
+                *(f"{lead:+.3f} ± {arm:.3f}" for lead, arm in leads),
             )
 
 

@@ -1,5 +1,5 @@
 #!/bin/sh
-# Tune the shipped rules, and max-weight for each traffic setting. Run it from the project's root.
+# Tune the network's shipped rules, and the agents' rivals. Run it from the project's root.
 # It takes about half an hour on two cores.
 set -eu
 export OMP_NUM_THREADS=1
@@ -13,8 +13,10 @@ network link-adaptation --methods link-adaptation --arrival-rate 0.24 $quick
 network link-adaptation-beams --methods link-adaptation --arrival-rate 0.29 --cooperation beams $quick
 network reuse --methods reuse --arrival-rate 0.15 $quick
 network reuse-beams --methods reuse --arrival-rate 0.16 --cooperation beams $quick
-urllc tune --env band --scenario wide --methods band-search --time-limit 0.025 --instances 25 \
-    --budget 500 --out "$shipped/band-search.toml"
+
+band() { out=$1; shift; urllc tune --env band --methods band-search --out "$tuned/$out.toml" "$@"; }
+band wide --scenario wide --time-limit 0.025 --instances 25 --budget 500
+band band --time-limit 0.006 --instances 80
 
 traffic() { out=$1; shift; urllc tune --env traffic --out "$tuned/$out.toml" "$@"; }
 traffic default --methods max-weight

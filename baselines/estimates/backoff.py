@@ -24,8 +24,8 @@ class Backoff:
 
     step_db: float = 0.25
     _: KW_ONLY
-    leakage: float = 1.0
-    """So much of the mean leakage, σ²·P, counts as noise."""
+    leakage: float = 4.0
+    """So many times the mean leakage, σ²·P, counts as noise. Errors come from its peaks."""
     tries: int = 6
     """The cheapest sets of the largest size that are tried at each margin."""
 

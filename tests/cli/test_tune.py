@@ -170,7 +170,7 @@ def test_the_list_of_tunable_rules_is_whole():
 
 
 def test_given_parameters_mean_what_they_did():
-    assert baselines.make_band("band-search", rise=0.1).guidance == 0
+    assert baselines.make_band("band-search", rise=0.1).hardness == 4.2
     rule = baselines.make_traffic("max-weight", urgency=2)
     assert (rule.urgency, rule.backlog_power, rule.slots_power) == (2, 0.0625, 0)
 
@@ -203,4 +203,4 @@ def test_backoff_nears_robust_and_keeps_the_promise():
                 error_probability(problem, schedule.beamformers)[schedule.mask] <= 1.0001e-6
             ).all()
             counts[name] += schedule.count
-    assert counts["backoff"] > 0.91 * counts["robust"] > 0
+    assert counts["backoff"] > 0.93 * counts["robust"] > 0

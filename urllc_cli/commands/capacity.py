@@ -113,7 +113,7 @@ class Capacity:
         plots.draw_sweep(axes, points, ["arrival_rate"])
         for loss in losses:
             axes.axhline(100 * loss, color="black", linewidth=0.7, linestyle="--")
-        figure.legend(loc="outside right upper", frameon=False)
+        plots.add_legend(figure)
         plots.save_figure(figure, paths[2])
         cells = [[curve[0]["method"], *(_cell(curve, x) for x in losses)] for curve in curves]
         header = ["method", *(f"loss {loss:g}" for loss in losses)]

@@ -44,7 +44,7 @@ class Sweep(Comparison):
         write_text(folder.path / "sweep.csv", as_csv(rows))
         figure, (axes,) = plots.new_figure()
         plots.draw_sweep(axes, rows, list(grid))
-        figure.legend(loc="outside right upper", frameon=False)
+        plots.add_legend(figure)
         plots.save_figure(figure, folder.path / "sweep.png")
         for row in rows:
             if row["failures"] or row["overclaims"]:

@@ -1,7 +1,7 @@
 """Plots of results. Import this module late: it loads Matplotlib."""
 
 import warnings
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from itertools import cycle
 from pathlib import Path
@@ -26,12 +26,25 @@ _AXIS_LABELS = {
     "speed": "speed (m/s)",
     "arrival_rate": "load (packets per slot and user)",
 }
-_MARKERS = "osD^vP*X<>"
+_MARKERS, _DASHES = "osD^vP*X<>", ("-", "--", "-.", ":")
+_LONGEST_BESIDE, _LEGEND_ROW_INCHES = 24, 0.2
 
 
 def new_figure(panels: int = 1) -> tuple[Figure, list[Axes]]:
     figure = Figure(figsize=(7 if panels == 1 else 4.2 * panels, 4.2), layout="constrained")
     return figure, list(figure.subplots(1, panels, squeeze=False)[0])
+
+
+def add_legend(figure: Figure) -> None:
+    """Beside the plot, or under it where the labels would leave the plot no room."""
+    labels = figure.axes[0].get_legend_handles_labels()[1]
+    if (longest := max(map(len, labels))) <= _LONGEST_BESIDE:
+        figure.legend(loc="outside right upper", frameon=False)
+        return
+    columns = 2 if longest <= 60 else 1
+    rows = -(-len(labels) // columns)
+    figure.set_size_inches(9, figure.get_figheight() + _LEGEND_ROW_INCHES * rows)
+    figure.legend(loc="outside lower center", ncols=columns, frameon=False, fontsize="small")
 
 
 def as_text(label: str) -> str:
@@ -63,10 +76,22 @@ def draw_sweep(axes: Axes, rows: Sequence[Row], fields: Sequence[str]) -> None:
     seen, lows, highs = _figures(rows, metric) * scale
     is_log = traffic and bool(np.all((seen > 0) | (highs > 0)))
     floor = _log_floor(seen, lows, highs) if is_log else 0
+    methods = list(dict.fromkeys(row["method"] for row in rows))
+    drawn: Counter[str] = Counter()
     for (label, points), marker in zip(lines.items(), cycle(_MARKERS)):
+        style: dict[str, str] = {"marker": marker}
+        # With few lines a method, each keeps its colour and the other fields set the dashes.
+        if 1 < len(methods) < len(lines) <= len(_DASHES) * len(methods):
+            number, dashes = methods.index(method := points[0]["method"]), _DASHES[drawn[method]]
+            style = {
+                "marker": _MARKERS[number % len(_MARKERS)],
+                "color": f"C{number}",
+                "ls": dashes,
+            }
+            drawn[method] += 1
         points.sort(key=lambda row: row[fields[0]] if numeric else 0)
         x = [row[fields[0]] if numeric else as_text(str(row[fields[0]])) for row in points]
-        _draw_line(axes, x, _figures(points, metric) * scale, floor, marker, as_text(label))
+        _draw_line(axes, x, _figures(points, metric) * scale, floor, as_text(label), **style)
         if not traffic and points[0]["method"] in trusting:
             believed = [row["mean_claimed"] or row["mean_served"] for row in points]
             colour, title = axes.containers[-1][0].get_color(), f"{points[0]['method']} believes"
@@ -99,14 +124,14 @@ def _figures(rows: Sequence[Row], metric: str) -> Floats:
 
 
 def _draw_line(
-    axes: Axes, x: Sequence[Any], figures: Floats, floor: float, marker: str, label: str
+    axes: Axes, x: Sequence[Any], figures: Floats, floor: float, label: str, **style: Any
 ) -> None:
     """Values below `floor`, which a logarithmic axis cannot show, stand on it."""
     values, lows, highs = figures
     unseen = values < floor
     line, *_ = axes.errorbar(
         x, np.where(unseen, np.nan, values), [values - lows, highs - values],
-        marker=marker, markerfacecolor="none", capsize=3, label=label,
+        markerfacecolor="none", capsize=3, label=label, **style,
     )  # fmt: skip
     if unseen.any():
         *_, (bars,) = axes.errorbar(
