@@ -30,8 +30,8 @@ class Environment:
     """What such an agent is called, and how to use it."""
     judges: tuple[str, ...]
     """The environments whose agents can be scored here."""
-    shipped: str | None
-    shipped_raw: str | None = "agent-raw"
+    shipped: str
+    shipped_raw: str = "agent-raw"
 
     scenario: str = "hotspot"
     curricula: tuple[str, ...] = ("curriculum", "curriculum-small", "curriculum-loud")
@@ -44,6 +44,9 @@ class Environment:
     algorithms: tuple[str, ...]
     """The default first."""
     policies: tuple[str, ...] = ("equivariant", "mlp")
+    """With masks and full observations."""
+    actions: tuple[str, ...] = ("mask", "weights")
+    """With more than one, it also has `observation="features"`."""
     settings: tuple[str, ...] = ()
     """The fields of `TrainConfig` that other environments lack."""
     options: Mapping[str, Any] = field(default_factory=dict)
@@ -104,6 +107,7 @@ _TABLE = (
         scheduler="agents.schedulers:SequentialAgent",
         training_env="agents.training.envs:sequential_env",
         algorithms=("ppo", "a2c"),
+        actions=("mask",),
         defaults={
             "num_envs": 256, "rollout": 16, "width": 48, "rounds": 3, "learning_rate": 1e-3,
             "entropy": 0.01,
@@ -172,22 +176,23 @@ _TABLE = (
         scheduler="agents.stations.scheduler:NetworkAgent",
         kind="a network agent: use --env network, or agents.load(env='network')",
         judges=("network", "mask", "sequential"),  # a one-slot agent runs at each station
-        shipped=None,
-        shipped_raw=None,
+        shipped="network",
+        shipped_raw="network",
         scenario="workshop",
         has_stations=True,
-        curricula=(),
+        actions=("mask", "power", "weights"),
+        curricula=("curriculum-network",),
         training_env="agents.training.envs:NetworkPlayground",
         validation="agents.training.validation:NetworkValidation",
-        algorithms=("evolution",),
+        algorithms=("evolution", "central-critic"),
         policies=("equivariant",),
         settings=("warm_up",),
         options=vars(Traffic()) | DEFAULT_TRAFFIC,
         defaults={"rounds": 1, "entropy": 0.0, "validation_size": 50},
-        references={inf: "utility"},
-        references_for_estimates="utility",
-        discount=1.0,
-        gae_lambda=1.0,
+        references={inf: "utility,utility-plus"},
+        references_for_estimates="utility,utility-plus",
+        discount=0.9,
+        gae_lambda=0.5,
         masks_actions=False,
         takes_pools=False,
     ),

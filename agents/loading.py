@@ -27,10 +27,7 @@ def load(
     does not record that: `infeasible` takes its mask under the environment's rule of that name.
     """
     entry = environment(env)
-    if not path and (shipped := entry.shipped_raw if raw else entry.shipped):
-        path = SHIPPED / shipped
-    if not path:
-        raise ValueError(f"no agent ships for env {env!r}; urllc train --env {env} makes one")
+    path = path or SHIPPED / (entry.shipped_raw if raw else entry.shipped)
     scorer = find_scorer(path)
     if scorer.env not in entry.judges:
         raise ValueError(f"{path} is {environment(scorer.env).kind}")

@@ -2,7 +2,8 @@
 
 Tensor files are named by their content and the JSON is replaced last, so that a folder holds a
 whole agent at every instant. Version 1 has neither a network's `inputs` nor the architecture
-"pairs", and leaves it to its run to say what it was trained on. Version 2 lacks "stations".
+"pairs", and leaves it to its run to say what it was trained on. Version 2 lacks "stations",
+and an "mlp" with any other action than a mask, or on features.
 """
 
 import hashlib

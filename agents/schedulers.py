@@ -13,10 +13,13 @@ from agents.policies import user_weights
 from agents.scorer import Scorer
 from baselines.over_time import heaviest_sets
 from urllc_env.arrays import Bools, Floats
+from urllc_env.decoding.weights import heaviest_masks
 from urllc_env.envs.encoding import encode_problems
-from urllc_env.envs.infeasible import InfeasibleRule
+from urllc_env.envs.features import slot_features, traffic_features
+from urllc_env.envs.infeasible import InfeasibleRule, within_reach
 from urllc_env.envs.queue_encoding import encode_statistics, encode_traffic
 from urllc_env.envs.sequential import encode_progress, look_ahead
+from urllc_env.envs.weights import as_weights
 from urllc_env.feasibility.checkers import check_batch, fill_rows, serve
 from urllc_env.physics.problem import Problem, ProblemBatch
 from urllc_env.physics.schedule import Schedule
@@ -43,6 +46,8 @@ class Learned:
                 "names sets that fit",
                 stacklevel=2,
             )
+        if raw and scorer.action != "mask":
+            raise ValueError(f"an agent trained with action={scorer.action!r} has no raw form")
         if raw and not self.names_masks and scorer.masked:
             raise ValueError(
                 f"only a mask agent has a raw form; this one was trained on {scorer.env!r}"
@@ -103,14 +108,16 @@ class Agent(Learned, ABC):
 
 
 class MaskAgent(Agent):
-    """Adds users in the policy's order where they fit. `raw` or `infeasible` takes its mask."""
+    """Adds users in the policy's order where they fit. `raw` or `infeasible` takes its mask.
 
-    has_raw_form = True
+    One that was trained on weights gives them to the environment's decoder.
+    """
 
     def __init__(self, scorer: Scorer, raw: bool = False, *, infeasible: str | None = None) -> None:
-        self._ordered = not raw and infeasible is None
+        self.has_raw_form = scorer.action == "mask"
+        self._ordered = not self.has_raw_form or (not raw and infeasible is None)
         self._asked_raw = raw
-        super().__init__(scorer, not self._ordered, infeasible=infeasible)
+        super().__init__(scorer, raw or not self._ordered, infeasible=infeasible)
 
     @property
     def names_masks(self) -> bool:
@@ -120,7 +127,10 @@ class MaskAgent(Agent):
         return super()._manner() + "raw" * (self.raw != self._asked_raw)
 
     def _play(self, problems: ProblemBatch) -> Bools:
-        scores = self.scorer(encode_problems(problems))
+        shown = (slot_features if self.scorer.reads_features else encode_problems)(problems)
+        scores = self.scorer.logits(shown, within_reach(problems))
+        if self.scorer.action == "weights":
+            return heaviest_masks(problems, as_weights(scores, scores.shape))
         if self.raw:
             return self._as_trained(problems, scores > 0)
         return fill_rows(problems, np.argsort(-scores, axis=1, kind="stable"))
@@ -161,21 +171,24 @@ class SequentialAgent(Agent):
 class TrafficAgent(Learned):
     """Weights the users for the decoder that max-weight uses.
 
-    A user's own Stable-Baselines3 policy has no weights, and its mask is taken. One with a memory
-    must see every slot in order, and starts afresh in each row where an episode does.
+    A stock Stable-Baselines3 policy acts as in its environment, by mask or weights. One with a
+    memory must see every slot in order, and starts afresh in each row with a new episode.
     """
 
     @property
     def names_masks(self) -> bool:
-        return not self.scorer.weighs_users
+        return not self.scorer.weighs_users and self.scorer.action == "mask"
 
     def select(self, state: TrafficState) -> Bools:
         problems, waiting = state.problems, state.backlog > 0
         self.scorer.warn_if_strange(problems.snr, problems.sinr_targets)
-        if self.names_masks:
+        if not self.scorer.weighs_users:
             # After any slot, each user has either been served or waited.
             self.scorer.restart((state.delivered + state.waited).sum(axis=1) == 0)
-            return self._as_trained(problems, (self._scores(state) > 0) & waiting)
+            scores = self._scores(state)
+            if self.names_masks:
+                return self._as_trained(problems, (scores > 0) & waiting)
+            return heaviest_sets(state, as_weights(scores, scores.shape))
         # Where all who wait fit together, no weights could change the answer.
         rows = np.flatnonzero(~check_batch(problems, waiting, "duality").feasible)
         if len(rows):
@@ -185,7 +198,8 @@ class TrafficAgent(Learned):
         return waiting
 
     def _scores(self, state: TrafficState) -> Floats:
-        shown = encode_traffic(state)
-        return self.scorer(
-            shown | encode_statistics(state) if self.scorer.reads_statistics else shown
-        )
+        allowed = (state.backlog > 0) & within_reach(state.problems)
+        if self.scorer.reads_features:
+            return self.scorer.logits(traffic_features(state), allowed)
+        statistics = encode_statistics(state) if self.scorer.reads_statistics else {}
+        return self.scorer.logits(encode_traffic(state) | statistics, allowed)

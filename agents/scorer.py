@@ -14,6 +14,10 @@ from agents.environments import environment
 from agents.features import Tensors
 from agents.training_range import TrainingRange
 from urllc_env.arrays import Bools, Floats, Observation
+from urllc_env.envs.features import FEATURES
+
+FEATURES_KEY = "features"
+"""Scorers take a dict, which holds the flat `observation="features"` under this key."""
 
 
 @contextmanager
@@ -38,11 +42,17 @@ class Scorer(ABC):
     """The rule for infeasible masks that it was trained under, where that is known."""
     masked = True
     """Where it adds users one by one, it was trained to choose only among those who fit."""
+    skips_void = False
+    """Its masks were trained under the environment's `action_masks`."""
     remembers = False
     """Its scores depend on earlier calls, which must hold the same episodes in the same rows."""
     weighs_users = False
     """Over time, its scores are weights for the set decoder and not a mask."""
     training_range: TrainingRange | None = None
+    action = "mask"
+    """The environment's `action` that it was trained with. Other scores than a mask's are that."""
+    stations: int | None = None
+    """On a network, how many stations one row of its observation holds."""
 
     def __call__(self, observation: Observation) -> Floats:
         """(N, K) logits."""
@@ -54,11 +64,24 @@ class Scorer(ABC):
             return self._logits(tensors).cpu().numpy().astype(np.float64)
 
     @property
+    def reads_features(self) -> bool:
+        return FEATURES_KEY in (self.sizes or ())
+
+    @property
     def reads_statistics(self) -> bool:
         """Whether it reads the traffic's statistics."""
         return "arrival_chance" in (self.sizes or ()) or "statistics" in getattr(
             self.module, "inputs", ()
         )
+
+    def logits(self, shown: Any, allowed: Bools) -> Floats:
+        """For a dict or features. One trained with action masks names only the `allowed`."""
+        scores = self(shown if isinstance(shown, dict) else {FEATURES_KEY: shown})
+        if self.action != "weights" and scores.shape != allowed.shape:
+            raise ValueError("this agent only takes the number of blocks that it was trained on")
+        if self.action != "mask":
+            return scores.clip(0 if self.action == "power" else -1, 1)
+        return np.where(allowed, scores, -np.inf) if self.skips_void else scores
 
     def restart(self, starts: Bools) -> None:  # noqa: B027
         """Hear which of the next call's rows (N,) begin an episode."""
@@ -75,12 +98,18 @@ class Scorer(ABC):
         """Only what a network of fixed size reads. Known channels have an error of 0."""
         if self.sizes is None:
             return observation
-        count = len(observation["sinr_targets"])
+        count = len(next(iter(observation.values())))
         no_error = np.zeros((count, self.sizes.get("csi_error", 0)), np.float32)
         fitted = {key: observation.get(key, no_error) for key in self.sizes}
         given = {key: value.shape[1] for key, value in fitted.items()}
         if self.sizes == given:
             return fitted
+        if self.reads_features or self.stations:
+            each = len(FEATURES[self.env]) if self.reads_features else 1
+            users = self.sizes[FEATURES_KEY if self.reads_features else "sinr_targets"] // each
+            size = f"{users} users" + " a station" * (self.stations == 1)
+            size += " and their blocks, antennas, stations and deadline" * (not self.reads_features)
+            raise ValueError(f"this agent only takes the size that it was trained on, {size}")
         users, channels = self.sizes["sinr_targets"], self.sizes["channels"]
         blocks = self.sizes.get("block", 1)
         size = f"{users} users and {channels // (2 * users * blocks)} antennas"

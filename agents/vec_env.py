@@ -53,7 +53,7 @@ class BatchedVecEnv(VecEnv):
         infos = split_rows(results | {"TimeLimit.truncated": truncated & ~terminated})
         ended = terminated | truncated
         if ended.any():
-            last = split_rows({key: value[ended] for key, value in observation.items()})
+            last = split_rows(observation, ended)
             for row, terminal in zip(np.flatnonzero(ended), last, strict=True):
                 infos[row]["terminal_observation"] = terminal
             observation, _ = self.batched.reset(options={"reset_mask": ended})

@@ -17,7 +17,9 @@ from baselines.estimates.bernstein import Bernstein
 from baselines.estimates.robust import Robust
 from baselines.exhaustive import exhaustive
 from baselines.network.link_adaptation import LinkAdaptation, Reuse
+from baselines.network.rule import ZeroWeights
 from baselines.network.utility import Utility
+from baselines.network.utility_plus import UtilityPlus
 from baselines.optimal import Optimal
 from baselines.sus import sus
 from baselines.tuning.files import TunedFile
@@ -79,6 +81,7 @@ _BAND_FACTORIES: dict[str, Callable[..., Any]] = {
 }
 _NETWORK_FACTORIES = {
     "utility": _shipped("utility", Utility),
+    "utility-plus": _shipped("utility-plus", UtilityPlus),
     "link-adaptation": _shipped("link-adaptation", LinkAdaptation),
     "reuse": _shipped("reuse", Reuse),
 }
@@ -87,6 +90,10 @@ NETWORK_METHODS = tuple(_NETWORK_FACTORIES)
 BAND_METHODS = tuple(_BAND_FACTORIES)
 TRAFFIC_METHODS = tuple(_TRAFFIC_FACTORIES)
 TUNABLE = (
+    "sca-tuned",
+    "sca",
+    "shannon",
+    "bernstein",
     "backoff",
     "lookahead",
     "band-search",
@@ -133,8 +140,9 @@ _BY_ENVIRONMENT = {
         (constant_control, lambda: Control(_BAND_FACTORIES["band-search"]())),
         Blockwise,
     ),
-    # The agent shifts `utility`'s bids, so a constant network leaves that rule.
-    "network": _Methods(_NETWORK_FACTORIES, (_NETWORK_FACTORIES["utility"],) * 2, _at_each_station),
+    "network": _Methods(
+        _NETWORK_FACTORIES, (ZeroWeights, _NETWORK_FACTORIES["utility-plus"]), _at_each_station
+    ),
 }
 
 

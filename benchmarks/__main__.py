@@ -76,6 +76,10 @@ RATIOS = [
     Ratio("a packet of traffic evaluation against CartPole", f"{ENV} packets", CARTPOLE),
     Ratio("network with masks against large mobile-env", f"{ENV} network-mask", LARGE, 2),
     Ratio("network with powers against large mobile-env", f"{ENV} network-power", LARGE, 4),
+    *(
+        Ratio(f"{kind}: weights against masks", f"{ENV} {kind}-weights", f"{ENV} {kind}-mask")
+        for kind in ("mask", "band", "traffic", "network")
+    ),
     Ratio("a packet of network evaluation against CartPole", f"{ENV} network-packets", CARTPOLE, 1),
     Ratio("network, 500 against 50 episodes", f"{NETWORK} 500", f"{NETWORK} 50", 0.1),
     Ratio(

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import gymnasium as gym
@@ -14,8 +15,9 @@ from gymnasium.vector import AutoresetMode
 import baselines
 import urllc_env
 from benchmarks.timing import median_seconds
+from urllc_env.envs.registration import ENV_IDS
 
-_WIDTH = 1024
+_WIDTH, _WEIGHTS = 1024, {"action": "weights", "observation": "features"}
 
 
 def _single(env: gym.Env[Any, Any], steps: int) -> float:
@@ -31,6 +33,10 @@ def _single(env: gym.Env[Any, Any], steps: int) -> float:
 
     play()
     return median_seconds(play) / steps
+
+
+def _stepped(env_id: str, options: dict[str, Any]) -> float:
+    return _single(gym.make(env_id, **options), 1000)
 
 
 def _batched(mode: AutoresetMode, checker: str = "duality") -> float:
@@ -82,6 +88,12 @@ ENVIRONMENTS: dict[str, Callable[[], float]] = {
     "network-mask": lambda: _single(gym.make("URLLC-Network-v0"), 200),
     "network-power": lambda: _single(gym.make("URLLC-Network-v0", action="power"), 400),
     "network-packets": lambda: _packets("network", "utility", urllc_env.make_network(), 25),
+    "network-weights": lambda: _single(gym.make("URLLC-Network-v0", **_WEIGHTS), 400),
+    **{
+        f"{kind}-{form}": partial(_stepped, ENV_IDS[kind], options)
+        for kind in ("mask", "band", "traffic")
+        for form, options in (("mask", {}), ("weights", _WEIGHTS))
+    },
     "cold": lambda: _first_step(is_cold=True),
     "warm": lambda: _first_step(is_cold=False),
     "duality": lambda: _single(gym.make("URLLC-Mask-v0", checker="duality"), 10_000),

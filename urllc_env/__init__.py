@@ -3,7 +3,7 @@
 from importlib import metadata
 
 from urllc_env.envs.registration import parallel_env, register_environments
-from urllc_env.envs.rewards import Outcome
+from urllc_env.envs.rewards import Outcome, minus_misses
 from urllc_env.evaluation.episodes import evaluate_traffic
 from urllc_env.evaluation.slots import evaluate
 from urllc_env.feasibility.checkers import Verdict, check
@@ -51,6 +51,7 @@ __all__ = [
     "make_network",
     "make_scenario",
     "min_sinr",
+    "minus_misses",
     "parallel_env",
     "save_animation",
     "verify",

@@ -54,3 +54,16 @@ def as_mask(mask: ArrayLike, shape: tuple[int, ...]) -> Bools:
 def require_count(name: str, value: object, least: int = 1) -> None:
     if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
         raise ValueError(f"{name} must be a whole number of at least {least}, got {value!r}")
+
+
+def as_bounded(what: str, action: ArrayLike, shape: tuple[int, ...], low: float) -> Floats:
+    """A checked copy of an action whose entries, each a `what`, lie between `low` and 1."""
+    array = np.asarray(action)
+    if array.shape != shape:
+        raise ValueError(f"the action must have shape {shape}, got {array.shape}")
+    if array.dtype.kind not in "biuf":
+        raise ValueError(f"the action must hold real numbers, got type {array.dtype}")
+    if not low <= array.min() <= array.max() <= 1:
+        wrong = array[~((array >= low) & (array <= 1))][0]
+        raise ValueError(f"each {what} must lie in [{low:g}, 1], got {wrong}")
+    return array.astype(np.float64, order="C")

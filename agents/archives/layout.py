@@ -11,9 +11,12 @@ import numpy as np
 from gymnasium import spaces
 
 from agents.environments import ENVIRONMENTS, Environment
-from agents.network_scorers import sizes_of
+from agents.network_scorers import action_of, sizes_of
+from agents.scorer import FEATURES_KEY
 from agents.training_range import TrainingRange
 from urllc_env.arrays import Observation
+from urllc_env.envs.encoding import box
+from urllc_env.envs.features import FEATURES
 
 FLAT = ""
 """The key under which an observation that is no dict is held."""
@@ -23,9 +26,9 @@ FLAT = ""
 class Layout:
     env: str
     space: Any
-    """The environment's own `Dict` space."""
+    """The environment's own space."""
     flat: bool
-    """Under `FlattenObservation`."""
+    """Features, or a `Dict` under `FlattenObservation`."""
     frames: int
     """Of `VecFrameStack`: each entry holds so many observations, the newest last."""
 
@@ -38,11 +41,13 @@ class Layout:
         """One frame of what the policy sees, from the environment's observation."""
         if not self.flat:
             return observation
-        return {FLAT: np.concatenate([observation[key] for key in self.space], axis=1)}
+        return {FLAT: np.concatenate([observation[key] for key in sizes_of(self.space)], axis=1)}
 
-    def training_range(self, shown: Observation) -> TrainingRange:
+    def training_range(self, shown: Observation) -> TrainingRange | None:
         """From raw observations that the policy saw. They are few, so the range is widened."""
         frame = self.newest(shown)
+        if FEATURES_KEY in frame or self.env == "network":  # which show no absolute SNR
+            return None
         count, num_users = frame["sinr_targets"].shape
         blocks = frame["block"].shape[1] if "block" in frame else 1
         levels = np.linalg.norm(frame["channels"].reshape(count, blocks, num_users, -1), axis=3)
@@ -55,7 +60,7 @@ class Layout:
         if not self.flat:
             return frame
         edges = np.cumsum(list(sizes_of(self.space).values()))[:-1]
-        return dict(zip(self.space, np.split(frame[FLAT], edges, axis=1), strict=True))
+        return dict(zip(sizes_of(self.space), np.split(frame[FLAT], edges, axis=1), strict=True))
 
 
 def keyed(observation: Any) -> Any:
@@ -67,19 +72,22 @@ def find_layout(observations: Any, actions: Any) -> Layout | None:
     """None unless the spaces are exactly an environment's, as they are, flattened or stacked."""
     boxes: dict[str, Any]
     boxes = dict(observations) if isinstance(observations, spaces.Dict) else keyed(observations)
-    if not all(isinstance(box, spaces.Box) and len(box.shape) == 1 for box in boxes.values()):
+    if not all(isinstance(one, spaces.Box) and len(one.shape) == 1 for one in boxes.values()):
         return None
-    if not isinstance(actions, spaces.MultiBinary | spaces.Discrete):
+    if not isinstance(actions, spaces.MultiBinary | spaces.Discrete | spaces.Box):
         return None
+    named = getattr(observations, "environment", None)
+    if named == "network" or (named and FLAT in boxes):
+        return _as_named(named, observations, actions)
     # A flat stack is left out: two orders of the wrappers give one space and different layouts.
     flat, num_users = FLAT in boxes, spaces.flatdim(actions)
     frames = boxes["sinr_targets"].shape[0] // num_users if "sinr_targets" in boxes else 1
-    signed = sum(int(np.sum(box.low < 0)) for box in boxes.values())  # only channels are
+    signed = sum(int(np.sum(one.low < 0)) for one in boxes.values())  # only channels are
     if not frames or not signed or signed % (2 * num_users * frames):
         return None
     gains, length = signed // (2 * num_users * frames), spaces.flatdim(observations) // frames
     for entry in filter(lambda entry: entry.observes, ENVIRONMENTS.values()):
-        for env in _candidates(entry, num_users, gains, length):
+        for env in _candidates(entry, num_users, gains, length, action_of(actions)):
             own = env.observation_space
             expected = {FLAT: spaces.flatten_space(own)} if flat else _stacked(own, frames)
             if env.action_space == actions and expected == boxes:
@@ -87,14 +95,31 @@ def find_layout(observations: Any, actions: Any) -> Layout | None:
     return None
 
 
+def _as_named(env: str, observations: Any, actions: Any) -> Layout | None:
+    """Features of two environments, or stacked ones, can be alike but for the space's name."""
+    sizes, action = sizes_of(observations), action_of(actions)
+    users = sizes.get("sinr_targets") or sizes[FEATURES_KEY] // len(FEATURES[env])
+    entries = spaces.flatdim(actions)
+    if action == "weights":
+        expected: Any = box(users * (2 if env == "network" else 1), low=-1)
+    else:
+        entries = entries - entries % users if env == "network" else users
+        expected = spaces.MultiBinary(entries) if action == "mask" else box(entries)
+    if actions != expected or (action == "power" and env != "network"):
+        return None
+    return Layout(env=env, space=observations, flat=FEATURES_KEY in sizes, frames=1)
+
+
 def _candidates(
-    entry: Environment, num_users: int, gains: int, length: int
+    entry: Environment, num_users: int, gains: int, length: int, action: str
 ) -> Iterator[gym.Env[Any, Any]]:
     """The environment's forms with so many `gains` per user, and observations of about `length`."""
     sizes: list[dict[str, Any]] = [{"num_antennas": gains}]
     if entry.has_blocks:
         blocks = [count for count in range(1, gains + 1) if gains % count == 0]
         sizes = [{"num_antennas": gains // count, "num_blocks": count} for count in blocks]
+    if action == "weights" and "weights" in entry.actions:
+        sizes = [size | {"action": action} for size in sizes]
     for env_id, size, error in product(entry.ids, sizes, (None, -20)):
         make = partial(gym.make, gym.spec(env_id), num_users=num_users, csi_error_db=error, **size)
         depth: dict[str, Any] = {}
@@ -107,6 +132,6 @@ def _candidates(
 
 def _stacked(space: Any, frames: int) -> dict[str, spaces.Box]:
     return {
-        key: spaces.Box(box.low.repeat(frames), box.high.repeat(frames))
-        for key, box in space.items()
+        key: spaces.Box(one.low.repeat(frames), one.high.repeat(frames))
+        for key, one in space.items()
     }

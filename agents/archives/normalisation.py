@@ -13,7 +13,9 @@ import numpy as np
 
 from agents.archives.layout import Layout, keyed
 from agents.archives.statistics import Statistics, read_statistics
+from agents.scorer import FEATURES_KEY
 from urllc_env.arrays import Observation
+from urllc_env.envs.features import FEATURES, LIMIT
 
 # Normalising takes targets that never vary to about 0, and others below it.
 _LEAST_TARGET_SHARE = 0.05
@@ -57,6 +59,9 @@ def find_statistics(path: Path, data: dict[str, Any], layout: Layout) -> Statist
 
 def _looks_raw(layout: Layout, seen: Observation, raw: Observation | None) -> bool:
     frame = layout.newest(seen)
+    if FEATURES_KEY in frame:  # a user's first is exactly 1, or else all of its are 0
+        users = frame[FEATURES_KEY].reshape(-1, len(FEATURES[layout.env]))
+        return bool(np.all((users[:, 0] == 1) | ~users.any(axis=1)) and abs(users).max() <= LIMIT)
     floor = 0.0 if raw is None else _LEAST_TARGET_SHARE * layout.newest(raw)["sinr_targets"].min()
     return bool(frame["sinr_targets"].min() > floor) and all(
         np.all((box.low <= frame[key]) & (frame[key] <= box.high))

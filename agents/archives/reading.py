@@ -42,21 +42,22 @@ def _scorer(path: Path) -> Scorer:
     if layout is None:
         raise ValueError(
             f"its observations and its {type(actions).__name__} actions are not a urllc-env "
-            "environment's, as they are, under FlattenObservation or under VecFrameStack alone"
+            "environment's, as they are, under FlattenObservation or under VecFrameStack alone; "
+            "features and a network's must be as they are"
         )
     policy: Any = data["policy_class"](
         observations, actions, lambda _: 0.0, **data["policy_kwargs"]
     )
     policy.load_state_dict(parameters["policy"])
     masked = isinstance(policy, MaskableActorCriticPolicy)
-    if masked and not isinstance(actions, spaces.Discrete):
-        raise ValueError(f"it took action masks, and the {layout.env} environment has none")
     statistics = find_statistics(path, data, layout)
     scorer: Scorer = PolicyScorer(policy, layout, statistics)
     ours = isinstance(policy, EquivariantPolicy | MaskableEquivariantPolicy)
     if ours and statistics is None and layout.frames == 1:
         scorer = scorer_of(policy)  # which takes any size
-    scorer.masked, scorer.weighs_users, scorer.infeasible = masked, False, None
+    scorer.skips_void = masked and isinstance(actions, spaces.MultiBinary)
+    scorer.masked = masked and not scorer.skips_void
+    scorer.weighs_users, scorer.infeasible = False, None
     if (seen := data.get("_last_obs" if statistics is None else "_last_original_obs")) is not None:
         scorer.training_range = layout.training_range(keyed(seen))
     return scorer

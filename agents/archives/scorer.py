@@ -1,6 +1,6 @@
 """A Stable-Baselines3 policy behind the wrappers that it was trained with."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import torch
@@ -11,7 +11,7 @@ from torch import Tensor
 from agents.archives.layout import FLAT, Layout
 from agents.archives.statistics import Statistics
 from agents.features import Tensors
-from agents.network_scorers import sizes_of
+from agents.network_scorers import action_of, sizes_of
 from agents.scorer import Scorer
 from urllc_env.arrays import Bools, Observation
 
@@ -20,6 +20,8 @@ class PolicyScorer(Scorer):
     def __init__(self, policy: Any, layout: Layout, statistics: Statistics | None) -> None:
         policy.set_training_mode(False)
         self.env, self.module, self.sizes = layout.env, policy, sizes_of(layout.space)
+        self.action = action_of(policy.action_space)
+        self.stations = getattr(layout.space, "stations", None)
         self._layout, self._statistics = layout, statistics
         self._recurrent = isinstance(policy, RecurrentActorCriticPolicy)
         self.remembers = self._recurrent or layout.frames > 1
@@ -62,17 +64,22 @@ class PolicyScorer(Scorer):
         policy: Any = self.module
         shown = observation.get(FLAT, observation)
         starts, self._starts = self._starts, np.zeros_like(self._starts)
-        logits: Tensor
         if self._recurrent:
             layers, _, width = policy.lstm_hidden_state_shape
             memory = self._memory or (torch.zeros(layers, len(starts), width),) * 2
             choices, self._memory = policy.get_distribution(
                 shown, memory, torch.from_numpy(starts).float()
             )
-            logits = choices.distribution.logits
-        elif hasattr(policy, "get_distribution"):
-            logits = policy.get_distribution(shown).distribution.logits
-        else:  # DQN and its kin only name their best action
+            best = choices.mode()
+        elif self.action == "mask" and hasattr(policy, "get_distribution"):
+            choices = policy.get_distribution(shown)
+        else:  # DQN, SAC and their kin only name their best action
             best = policy._predict(shown, deterministic=True)
-            logits = torch.nn.functional.one_hot(best, int(policy.action_space.n))
-        return logits
+            if self.action == "mask":
+                return torch.nn.functional.one_hot(best, int(policy.action_space.n))
+        if self.action != "mask":
+            is_halved = policy.squash_output and self.action == "power"
+            return cast(Tensor, (best + 1) / 2 if is_halved else best)
+        if self.skips_void:  # each entry is a choice between 0 and 1
+            return torch.stack([one.logits.diff()[:, 0] for one in choices.distributions], dim=1)
+        return cast(Tensor, choices.distribution.logits)

@@ -8,9 +8,12 @@ from baselines.band.lookahead import Lookahead
 from baselines.band.refill import AGENTS_LATER_POWER, AGENTS_PACE, Refill, agents_steps
 from urllc_env.arrays import Bools
 from urllc_env.decoding.band import costs_of
-from urllc_env.decoding.weights import heaviest_schedule
+from urllc_env.decoding.weights import heaviest_in_blocks, heaviest_schedule
 from urllc_env.envs.band import encode_place
 from urllc_env.envs.encoding import encode_problems
+from urllc_env.envs.features import band_features
+from urllc_env.envs.infeasible import within_reach
+from urllc_env.envs.weights import as_weights
 from urllc_env.feasibility.bands import block_by_block
 from urllc_env.feasibility.checkers import serve, serve_in_order
 from urllc_env.physics.band import BandSchedule
@@ -26,16 +29,16 @@ class BandAgent(Learned):
     """The network weights `lookahead`'s decoder, and then a few of `band-search`'s steps.
 
     A policy that was trained on the environment's masks goes block by block instead, and adds
-    users in its order where they fit.
+    users in its order where they fit. One trained on its weights gives them to its decoder.
     """
 
     @property
     def names_masks(self) -> bool:
-        return not self.scorer.weighs_users and (self.raw or self._stated is not None)
+        return self.has_raw_form and (self.raw or self._stated is not None)
 
     @property
     def has_raw_form(self) -> bool:  # type: ignore[override]
-        return not self.scorer.weighs_users
+        return not self.scorer.weighs_users and self.scorer.action == "mask"
 
     def __call__(self, band: BandProblem) -> BandSchedule:
         if not isinstance(band, BandProblem):
@@ -57,14 +60,23 @@ class BandAgent(Learned):
         return search.schedule()
 
     def _block_by_block(self, band: BandProblem) -> BandSchedule:
-        shown = encode_problems(band.batch())
-        self.scorer.restart(np.ones(1, np.bool_))
+        scorer, whole = self.scorer, band.batch()
+        channels = {} if scorer.reads_features else encode_problems(whole)
+        scorer.restart(np.ones(1, np.bool_))
 
         def fill(block: int, problem: Problem, waiting: Bools) -> Schedule:
-            place = encode_place(~waiting[None], np.array([block]), band.num_blocks)
-            scores = self.scorer(shown | place)
+            served, place, now = ~waiting[None], np.array([block]), problem.batch()
+            shown = (
+                band_features(whole, served, place)
+                if scorer.reads_features
+                else channels | encode_place(served, place, band.num_blocks)
+            )
+            scores = scorer.logits(shown, waiting & within_reach(now))
+            if scorer.action == "weights":
+                weights = as_weights(scores, scores.shape) * waiting
+                return serve(problem, heaviest_in_blocks(now, weights)[0])
             if self.names_masks:
-                return serve(problem, self._as_trained(problem.batch(), (scores > 0) & waiting)[0])
+                return serve(problem, self._as_trained(now, (scores > 0) & waiting)[0])
             order = np.argsort(-scores[0], kind="stable")
             return serve_in_order(problem, order[waiting[order]])
 

@@ -8,90 +8,53 @@ import torch
 from torch import nn
 
 import baselines
-from baselines.network.utility import Utility
+from baselines.network.utility_plus import DIALS, UtilityPlus
 from baselines.tuning.parameters import values_of
 from urllc_env.arrays import Floats
-from urllc_env.network.allocation import allocate
-from urllc_env.network.state import NetworkState
-from urllc_env.physics.packets import GAP, NATS
-from urllc_env.physics.problem import require_packets
+from urllc_env.network.features import FEATURES
 
-_FEATURES, _SHIFTS = 13, 4
-_COOPERATIONS = ("none", "beams")
-# In order of their place in a saved agent, which a change to `Utility` must not move.
-_RULE = (
-    "weight_slots", "weight_backlog", "weight_geometry", "steepness", "steepness_slots",
-    "steepness_backlog", "steepness_geometry", "power", "power_slots", "power_backlog",
-    "power_geometry", "price", "extra_need", "own_history", "last_slot",
-)  # fmt: skip
+COOPERATIONS = ("none", "beams")
+_SCALES = np.array([0.5, 0.25, 0.4, 0.25, 0.25, 0.25, 0.3, 0.15, 0.2, 0.12, 0.1])
+"""For each dial, a change that matters about as much as the others'."""
+_MOST_SHIFT = 12.0
 
 
 class StationNetwork(nn.Module):
-    """Untrained, it shifts nothing. It keeps the parameters of the rule that it started from."""
+    """It turns the dials of `utility-plus`, and keeps the parameters that this rule had at first.
 
-    rules: torch.Tensor
+    Untrained, it turns none.
+    """
 
     def __init__(self, width: int) -> None:
         super().__init__()
-        self.width, rule = width, baselines.make("utility", env="network")
-        self.hidden = nn.Parameter(torch.randn(_FEATURES, width) / _FEATURES**0.5)
-        self.shifts = nn.Parameter(torch.zeros(width + _FEATURES, _SHIFTS))
-        values = [values_of(rule.under(cooperation)) for cooperation in _COOPERATIONS]
-        rows = [[own[name] for name in _RULE] for own in values]
-        self.register_buffer("rules", torch.tensor(rows, dtype=torch.float64))
+        self.width, inputs = width, len(FEATURES)
+        self.hidden = nn.Parameter(torch.randn(inputs, width) / inputs**0.5)
+        self.shifts = nn.Parameter(torch.zeros(width + inputs, len(DIALS)))
+        rule = baselines.make("utility-plus", env="network")
+        values = [values_of(rule.under(cooperation)) for cooperation in COOPERATIONS]
+        for name in values[0]:
+            both = torch.tensor([own[name] for own in values], dtype=torch.float64)
+            self.register_buffer(name, both)
+
+    def forward(self, features: torch.Tensor) -> torch.Tensor:
+        """As `outputs_of`, with gradients."""
+        return torch.cat([torch.tanh(features @ self.hidden), features], dim=-1) @ self.shifts
 
     def arrays(self) -> dict[str, Floats]:
         return {name: p.detach().cpu().double().numpy() for name, p in self.named_parameters()}
 
-    def rule(self, cooperation: str) -> Utility:
-        values: dict[str, Any] = dict(
-            zip(_RULE, self.rules[_COOPERATIONS.index(cooperation)].tolist(), strict=True)
-        )
-        return Utility(**values)
+    def rule(self, cooperation: str) -> UtilityPlus:
+        place = COOPERATIONS.index(cooperation)
+        values: dict[str, Any] = {name: both[place].item() for name, both in self.named_buffers()}
+        return UtilityPlus(**values)
 
 
-def decide(rule: Utility, weights: Mapping[str, Floats], state: NetworkState) -> Floats:
-    """(N, B, U) shares. `weights` are `StationNetwork.arrays`, or have an axis of episodes first.
-
-    The shifts are of the logarithms of a user's weight, steepness and power, and of the contrast
-    between the blocks in its forecast.
-    """
-    forecast = rule.forecast(state)
-    features = _features(state, forecast)
+def outputs_of(weights: Mapping[str, Floats], features: Floats) -> Floats:
+    """(N, U, dials) from `StationNetwork.arrays`, which may have an axis of episodes first."""
     inputs = np.concatenate([np.tanh(features @ weights["hidden"]), features], axis=2)
-    shifts = (inputs @ weights["shifts"]).clip(-8, 8)
-    mean = forecast.mean(axis=1, keepdims=True)
-    contrast = np.maximum(mean + (forecast - mean) * (1 + shifts[:, None, :, 3] / 2), mean / 50)
-    return allocate(
-        state, rule.bids(state, shifts[..., :3])._replace(forecast=contrast), rule.price
-    )
+    return np.asarray(inputs @ weights["shifts"])
 
 
-def _features(state: NetworkState, forecast: Floats) -> Floats:
-    """(N, U, F), each of order 1."""
-    packets = require_packets(state.problems.packets)
-    left = state.slots_left
-    backlog = state.backlog
-    (count, blocks, users), antennas = forecast.shape, state.problems.channels.shape[3]
-    carried = (
-        np.log1p(state.problems.snr / ((1 + forecast) * packets[:, None, :, GAP]))
-        / packets[:, None, :, NATS]
-    )
-
-    def in_station(values: Any) -> Floats:
-        totals = values.reshape(count, state.num_stations, -1).sum(axis=2) / (blocks * antennas)
-        return np.asarray(totals.repeat(users // state.num_stations, axis=1))
-
-    heard, last = (
-        1 + array.mean(axis=1) for array in (state.interference, state.last_interference)
-    )
-    columns = (
-        np.ones(left.shape), left == 1, left == 2, np.minimum(backlog, 4) - 1,
-        np.log(state.geometry.clip(0.05, 50)) / 1.5, np.minimum(state.gathered, 1.5),
-        np.log(state.mean_snr / heard + 0.1).clip(max=8) / 2 - 1.5,
-        np.log(last / heard).clip(-2, 2),
-        carried.max(axis=1).clip(max=5) - 2, carried.mean(axis=1).clip(max=5) - 1.5,
-        (6 * in_station(backlog) - 2).clip(max=3), (10 * in_station(left == 1)).clip(max=3),
-        np.full(left.shape, state.cooperation == "beams"),
-    )  # fmt: skip
-    return np.stack(columns, axis=2, dtype=np.float64)
+def as_shifts(outputs: Floats) -> Floats:
+    """What `UtilityPlus.decide` takes."""
+    return np.asarray(outputs.clip(-_MOST_SHIFT, _MOST_SHIFT) * _SCALES)

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from agents.environments import ENVIRONMENTS, environment
 from urllc_env.arrays import as_positive, require_count
+from urllc_env.envs.simulator import OBSERVATIONS
 from urllc_env.feasibility.checkers import Check
 from urllc_env.names import require_known
 
@@ -21,6 +22,7 @@ class _Algorithm(NamedTuple):
 _PPO_ONLY = ("batch_size", "epochs")
 _ALGORITHMS = {
     "ppo": _Algorithm({}, ()),
+    "sac": _Algorithm({}, ("epochs", "entropy")),
     "a2c": _Algorithm({"num_envs": 128, "rollout": 4}, _PPO_ONLY),
     "rloo": _Algorithm(
         {"num_envs": 128, "rollout": 1, "width": 48, "boldness": 0.0}, (*_PPO_ONLY, "rollout")
@@ -42,9 +44,20 @@ _ALGORITHMS = {
         False,
     ),
     "evolution": _Algorithm(
-        {"steps": 1_500_000, "num_envs": 32, "rollout": 80, "width": 8, "learning_rate": 0.015},
+        {"steps": 1_500_000, "num_envs": 32, "rollout": 64, "width": 12, "learning_rate": 0.007},
         (*_PPO_ONLY, "rounds", "entropy", "checker", "solver"),
     ),
+    "central-critic": _Algorithm(
+        {"steps": 1_500_000, "num_envs": 16, "rollout": 64, "width": 12, "learning_rate": 0.002},
+        (*_PPO_ONLY, "rounds", "entropy", "checker", "solver"),
+    ),
+}
+# For Stable-Baselines3's stock algorithms and network, on weights, powers or features.
+_STOCK = {"steps": 200_000, "num_envs": 16, "entropy": 0.0, "boldness": 0.0, "policy": "mlp"}
+_STOCK_ALGORITHMS = {
+    "ppo": {"rollout": 128, "epochs": 10, "learning_rate": 1e-3},
+    "a2c": {"rollout": 8, "learning_rate": 1e-3},
+    "sac": {"rollout": 1, "learning_rate": 1e-3},
 }
 _IDLE_BY_POLICY = {"equivariant": (), "mlp": ("width", "rounds")}
 _SHAPING = ("boldness", "fairness")
@@ -59,9 +72,11 @@ class TrainConfig:
     algo: str | None = None
     """ppo or a2c. Also rloo on the mask environment and playout on traffic, which compare many
     actions in each state, and dual on a band, which learns weights for a search. A network
-    takes evolution, which compares whole episodes."""
-    policy: str = "equivariant"
-    """equivariant, or mlp for Stable-Baselines3's stock network."""
+    takes evolution, which compares whole episodes, or central-critic. With another action or
+    observation, all take ppo and a2c, and for weights or powers sac."""
+    policy: str | None = None
+    """equivariant, or mlp for Stable-Baselines3's stock network, which is the default and the only
+    one with another action or observation."""
     steps: int | None = None
     """Environment steps in all."""
     seed: int = 0
@@ -80,7 +95,7 @@ class TrainConfig:
     threads: int = 1
     """Torch threads."""
     init: str | None = None
-    """Start from the weights of this saved agent."""
+    """Start from the weights of this saved agent, or of the one that ships: shipped."""
     width: int | None = None
     """Features per user in the equivariant network."""
     rounds: int | None = None
@@ -90,9 +105,9 @@ class TrainConfig:
     rollout: int | None = None
     """Steps of each environment between updates."""
     batch_size: int = 512
-    """PPO's minibatch."""
-    epochs: int = 2
-    """PPO's passes over each rollout."""
+    """The minibatch of PPO and SAC."""
+    epochs: int | None = None
+    """PPO's passes over each rollout. (default: 2; with another action or observation: 10)"""
     learning_rate: float | None = None
     """At the start. It falls linearly to a twentieth."""
     entropy: float | None = None
@@ -109,6 +124,15 @@ class TrainConfig:
     """In a factory hall: how many drops are drawn once, and then trained on. (default: 500)"""
     warm_up: int | None = None
     """Over time: slots before each validation episode. By default, as in urllc evaluate."""
+    action: str = "mask"
+    """As in the environments: mask or weights, and on a network also power."""
+    observation: str = "full"
+    """As in the environments: full or features."""
+
+    @property
+    def is_stock(self) -> bool:
+        """Whether a stock algorithm meets the environment as any user's would."""
+        return (self.action, self.observation) != ("mask", "full") or self.algo == "sac"
 
     def completed(
         self, num_users: int, *, has_reward: bool = False, has_error: bool = False
@@ -121,16 +145,21 @@ class TrainConfig:
         entry = environment(self.env)
         needs_general = has_reward or has_error or self.policy == "mlp"
         usable = (a for a in entry.algorithms if _ALGORITHMS[a].is_general or not needs_general)
-        algo = self.algo or next(usable)
+        algo = self.algo or ("ppo" if self.is_stock else next(usable, entry.algorithms[0]))
         require_known("algo", algo, _ALGORITHMS)
         defaults = {
             "algo": algo,
+            "policy": "equivariant",
+            "epochs": 2,
             "steps": 300_000,
             "validation_size": 200 if num_users <= 16 else 64,  # exact search grows slow
             "references": next(v for most, v in entry.references.items() if num_users <= most),
             **entry.defaults,
             **_ALGORITHMS[algo].defaults,
         }
+        if self.is_stock:
+            self._require_stock(algo)
+            defaults |= {"width": 32, "rounds": 1} | _STOCK | _STOCK_ALGORITHMS[algo]
         if needs_general and not _ALGORITHMS[algo].is_general:
             raise ValueError(f"algo {algo!r} takes no reward, estimation error or mlp; use 'ppo'")
         if has_error:
@@ -149,18 +178,35 @@ class TrainConfig:
 
     def warn_of_idle_settings(self, algo: str) -> None:
         reasons = dict.fromkeys(_ALGORITHMS[algo].idle, f"algo {algo!r}")
-        reasons |= dict.fromkeys(_IDLE_BY_POLICY[self.policy], f"policy {self.policy!r}")
+        policy = self.policy or ("mlp" if self.is_stock else "equivariant")
+        reasons |= dict.fromkeys(_IDLE_BY_POLICY[policy], f"policy {policy!r}")
+        if self.action != "mask":
+            idle = ("infeasible", *("checker", "solver") * (self.env == "network"))
+            reasons |= dict.fromkeys(idle, f"action {self.action!r}")
         for name, reason in reasons.items():
             usual = (getattr(TrainConfig, name), _ALGORITHMS[algo].defaults.get(name))
             if getattr(self, name) not in usual:
                 warnings.warn(f"{name} has no effect with {reason}", stacklevel=3)
+
+    def _require_stock(self, algo: str) -> None:
+        actions = environment(self.env).actions
+        require_known(f"action for env {self.env!r}:", self.action, actions)
+        known = OBSERVATIONS[: len(actions)]
+        require_known(f"observation for env {self.env!r}:", self.observation, known)
+        if algo == "sac" and self.action == "mask":
+            raise ValueError("algo 'sac' needs numbers for actions, such as action 'weights'")
+        if algo not in _STOCK_ALGORITHMS or self.policy == "equivariant":
+            raise ValueError(
+                f"action {self.action!r} with observation {self.observation!r} needs policy 'mlp', "
+                "and algo 'ppo', 'a2c' or 'sac'"
+            )
 
     def _require_room_for_reward(self) -> None:
         for name in filter(lambda name: getattr(self, name), _SHAPING):
             raise ValueError(f"{name} belongs to the default reward; give one or the other")
 
     def _require_valid(self) -> None:
-        require_known("policy", self.policy, _IDLE_BY_POLICY)
+        require_known("policy", str(self.policy), _IDLE_BY_POLICY)
         Check(self.checker, self.solver)
         require_count("seed", self.seed, least=0)
         require_count("pool", 1 if self.pool is None else self.pool)
@@ -177,10 +223,17 @@ class TrainConfig:
             if not 0 <= (getattr(self, name) or 0) <= 10:
                 raise ValueError(f"{name} must lie in [0, 10], got {getattr(self, name)}")
         entry = environment(self.env)
-        if self.policy not in entry.policies:
+        if (
+            self.algo in _STOCK_ALGORITHMS
+            and self.algo not in entry.algorithms
+            and not self.is_stock
+        ):
+            raise ValueError(f"algo {self.algo!r} here needs another action or observation")
+        if self.policy not in entry.policies and not self.is_stock:
             raise ValueError(f"env {self.env!r} needs policy {entry.policies[0]!r}")
         for other in ENVIRONMENTS.values():
-            if self.algo in other.algorithms and self.algo not in entry.algorithms:
+            is_foreign = self.algo in other.algorithms and self.algo not in entry.algorithms
+            if is_foreign and not self.is_stock:
                 raise ValueError(f"algo {self.algo!r} needs env {other.name!r}")
             for name in set(other.settings) - set(entry.settings):
                 if (getattr(self, name) or None) not in (None, getattr(TrainConfig, name)):

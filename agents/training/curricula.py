@@ -6,6 +6,7 @@ from typing import Any, cast
 import numpy as np
 
 import baselines
+from agents.training.network_curriculum import NetworkCurriculum
 from agents.training.slot_curriculum import SlotCurriculum
 from urllc_env.instances.scenario import SCENARIOS, Scenario
 from urllc_env.instances.sources import ProblemSource
@@ -110,7 +111,7 @@ class BandCurriculum(ProblemSource):
         return [SCENARIOS["band"], SCENARIOS["wide"]]
 
 
-Mix = SlotCurriculum | TrafficCurriculum | BandCurriculum
+Mix = SlotCurriculum | TrafficCurriculum | BandCurriculum | NetworkCurriculum
 CURRICULA: dict[str, Mix] = {
     "curriculum": SlotCurriculum((0.08, 0.1, 0.17, 0.35)),
     # A small problem is only a few steps of the sequential environment, so it needs a larger share.
@@ -118,4 +119,5 @@ CURRICULA: dict[str, Mix] = {
     "curriculum-loud": SlotCurriculum((0.2, 0.12, 0.27, 0.21), loud_share=0.4),
     "curriculum-traffic": TrafficCurriculum(),
     "curriculum-band": BandCurriculum(),
+    "curriculum-network": NetworkCurriculum(),
 }

@@ -14,15 +14,18 @@ from stable_baselines3.common.vec_env.base_vec_env import (
 )
 
 from agents.environments import environment
+from agents.stations.vec_env import EachStation
 from agents.training.algorithms.playouts import MOST_USERS
 from agents.training.config import TrainConfig
-from agents.training.curricula import BandCurriculum, TrafficCurriculum
+from agents.training.curricula import BandCurriculum, Mix, TrafficCurriculum
+from agents.training.network_curriculum import NetworkCurriculum
 from agents.vec_env import make_vec_env
 from urllc_env.arrays import Floats
 from urllc_env.envs.rewards import Outcome, PacketsDelivered, fairness_weights, users_served
 from urllc_env.feasibility.checkers import Check
 from urllc_env.feasibility.growth import MOST_LISTED_USERS, maximal_sets, subset_members
 from urllc_env.instances.sources import ProblemSource
+from urllc_env.network.source import NetworkSource
 from urllc_env.simulation.cell import Cell
 from urllc_env.simulation.episodes import EpisodeSource
 from urllc_env.simulation.motion import part_traffic
@@ -68,12 +71,27 @@ def band_env(config: TrainConfig, source: ProblemSource, options: dict[str, Any]
     return _batched(config, source, {"infeasible": config.infeasible} | options)
 
 
+def stock_env(config: TrainConfig, source: ProblemSource, options: dict[str, Any]) -> VecEnv:
+    """The environment as any user has it. Over time, its reward counts misses."""
+    if isinstance(source, Mix):
+        raise ValueError("a stock network takes one size, so it cannot train on this curriculum")
+    own: dict[str, Any] = {"action": config.action, "observation": config.observation}
+    if config.env == "traffic":
+        own["reward"] = _MissesAvoided(config.fairness)
+    elif config.env == "mask":
+        own["reward"] = partial(_bold_count, config.boldness or 0, source.num_antennas)
+    if config.action == "mask" and "infeasible" in environment(config.env).settings:
+        own["infeasible"] = config.infeasible
+    env = _batched(config, source, own | options)
+    return EachStation(env) if environment(config.env).has_stations else env
+
+
 def _batched(config: TrainConfig, source: ProblemSource | None, options: dict[str, Any]) -> VecEnv:
     assert config.num_envs is not None
-    return make_vec_env(
-        environment(config.env).ids[-1], config.num_envs, scenario=source, checker=config.checker,
-        solver=config.solver, **options,
-    )  # fmt: skip
+    entry, check = environment(config.env), {"checker": config.checker, "solver": config.solver}
+    if config.action == "mask" or not entry.has_stations:
+        options = check | options
+    return make_vec_env(entry.ids[-1], config.num_envs, scenario=source, **options)
 
 
 def _bold_count(boldness: float, num_antennas: int, outcome: Outcome) -> Floats:
@@ -103,7 +121,7 @@ class Playground(VecEnvWrapper):
     """For learners that draw and play their own problems. It only lends them its spaces."""
 
     def __init__(self, config: TrainConfig, source: ProblemSource, options: dict[str, Any]) -> None:
-        is_mixed = isinstance(source, TrafficCurriculum | BandCurriculum)
+        is_mixed = isinstance(source, TrafficCurriculum | BandCurriculum | NetworkCurriculum)
         super().__init__(_batched(config, None if is_mixed else source, options))
         self.source, self.is_mixed = source, is_mixed
         self.check, self.fairness = Check(config.checker, config.solver), config.fairness
@@ -130,7 +148,14 @@ class NetworkPlayground(Playground):
     def __init__(self, config: TrainConfig, source: ProblemSource, options: dict[str, Any]) -> None:
         super().__init__(config, source, options)
         simulator = self.get_attr("simulator", 0)[0]
-        self.episodes, self.reward = simulator.episodes, simulator.reward
+        self._episodes: NetworkSource = simulator.episodes
+        self.reward = simulator.reward
+
+    def episodes(self, rng: np.random.Generator) -> NetworkSource:
+        """Of one setting."""
+        if isinstance(self.source, NetworkCurriculum):
+            return self.source.episodes(rng)
+        return self._episodes
 
 
 class SetActions(VecEnvWrapper):

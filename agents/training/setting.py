@@ -39,13 +39,14 @@ class Setting:
 
     def source(self, split: str, env: str) -> Scenario | Mix:
         entry, own = environment(env), self.own_options(env)
-        if entry.has_stations and "split" not in self.options:
+        is_mix = isinstance(self.scenario, str) and self.scenario in CURRICULA
+        if entry.has_stations and not is_mix and "split" not in self.options:
             return self.network().source
         options = part_traffic(self.values)[1] if own else self.options
         options = {k: v for k, v in options.items() if k not in ("scenario", "reward")}
         if "split" in options:
             raise ValueError("a run takes the train and validation splits itself; leave out split")
-        if not isinstance(self.scenario, str) or self.scenario not in CURRICULA:
+        if not is_mix:
             return make_scenario(self.scenario, split=split, **options).with_blocks(
                 entry.has_blocks
             )

@@ -46,7 +46,8 @@ class Supervisor(BaseCallback):
 
     def _on_rollout_start(self) -> None:
         steps, model = self.model.num_timesteps, cast(OnPolicyAlgorithm, self.model)
-        model.ent_coef = (self._config.entropy or 0) * (1 - steps / (self._config.steps or 1))
+        if self._config.algo != "sac":  # which sets its own
+            model.ent_coef = (self._config.entropy or 0) * (1 - steps / (self._config.steps or 1))
         last = self._validated_at
         if last is None or steps // self._interval > last // self._interval:
             self.validate()
@@ -56,7 +57,9 @@ class Supervisor(BaseCallback):
     def _on_step(self) -> bool:
         infos, dones = self.locals["infos"], self.locals["dones"]
         record = self.logger.record_mean
-        record("rollout/feasible_share", sum(info["feasible"] for info in infos) / len(infos))
+        record(
+            "rollout/feasible_share", sum(info.get("feasible", True) for info in infos) / len(infos)
+        )
         if environment(self._config.env).grows_sets:
             infos = [info for info, done in zip(infos, dones, strict=True) if done]
         if infos:
@@ -88,6 +91,6 @@ class Supervisor(BaseCallback):
             "familiar": self._training_range and self._training_range._asdict(),
             "standing": asdict(self._standing),
         }
-        model = cast(OnPolicyAlgorithm, self.model)
+        model = self.model
         learner = learner_state(model) if checkpoint == "latest" else None
         save_agent(self._folder.path / checkpoint, scorer_of(model.policy), training, learner)

@@ -15,17 +15,18 @@ import filelock
 import numpy as np
 import torch
 from rich.progress import Progress
+from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.logger import Logger
-from stable_baselines3.common.on_policy_algorithm import OnPolicyAlgorithm
+from stable_baselines3.common.vec_env import VecEnv
 
 from agents.environments import environment
-from agents.loading import find_scorer
+from agents.loading import SHIPPED, find_scorer
 from agents.network_scorers import scorer_of
 from agents.saved import read_manifest, read_tensors
 from agents.scorer import single_precision
 from agents.training.board import Board
 from agents.training.config import TrainConfig
-from agents.training.envs import EnvBuilder
+from agents.training.envs import EnvBuilder, stock_env
 from agents.training.learner import build_learner, restore_learner
 from agents.training.pool import DEFAULT_SIZE, Pool
 from agents.training.resuming import require_same_scenario, resumed_setting
@@ -38,7 +39,7 @@ from urllc_env.instances.make_scenario import default_scenario
 from urllc_env.instances.scenario import Scenario
 from urllc_env.instances.sources import ProblemSource
 
-_MOST_LOG_POINTS = 500
+_MOST_LOG_POINTS, _SHIPPED = 500, "shipped"
 
 
 def train(
@@ -85,8 +86,8 @@ def resume(
     config = RunFolder(Path(run)).config()
     changes: dict[str, Any] = {"steps": steps, "device": device}
     config = replace(config, **{k: v for k, v in changes.items() if v is not None})
-    if config.init is not None and "working_folder" in record:
-        config = replace(config, init=str(Path(record["working_folder"], config.init)))
+    if config.init not in (None, _SHIPPED) and "working_folder" in record:
+        config = replace(config, init=str(Path(record["working_folder"], str(config.init))))
     given = options if scenario is None else {"scenario": scenario, **options}
     setting = resumed_setting(Path(run), record, given)
     _run(Path(run), config, setting, command, progress, record=record)
@@ -124,7 +125,7 @@ def _run(
     standing.best_score = folder.standing("best").best_score
     # A resumed run must not meet the same problems again.
     seed = int(np.random.SeedSequence([config.seed, standing.steps]).generate_state(1)[0])
-    build_env: EnvBuilder = resolve_name(entry.training_env)
+    build_env: EnvBuilder = stock_env if config.is_stock else resolve_name(entry.training_env)
     env = build_env(config, source, options | ({} if reward is None else {"reward": reward}))
     model = build_learner(config, env, seed, _inputs_so_far(config, folder, standing.steps))
     _load_weights(model, config, folder, standing.steps)
@@ -154,12 +155,14 @@ def _run(
         task = progress.add_task("training", total=config.steps, completed=standing.steps)
         supervisor = Supervisor(
             config=config, folder=folder, standing=standing, validation=validation, board=board,
-            training_range=None if source.num_stations else TrainingRange.from_source(source),
+            training_range=None if entry.has_stations else TrainingRange.from_source(source),
             report=lambda steps: progress.update(task, completed=steps),
         )  # fmt: skip
         stack.enter_context(_deferred_interrupts(supervisor))
         model.num_timesteps = standing.steps
-        updates = config.steps // (model.n_steps * model.n_envs)
+        updates = config.steps // ((config.rollout or 1) * model.n_envs)
+        if config.algo == "sac":  # which logs after so many episodes, and not updates
+            updates = config.steps // _steps_an_episode(env)
         model.learn(
             config.steps - standing.steps, supervisor, max(1, updates // _MOST_LOG_POINTS),
             reset_num_timesteps=False,
@@ -168,6 +171,12 @@ def _run(
             supervisor.save("latest")
             raise KeyboardInterrupt(f"saved; go on with: urllc train --resume {path}")
         supervisor.validate()
+
+
+def _steps_an_episode(env: VecEnv) -> int:
+    simulator = env.get_attr("simulator", 0)[0]
+    episodes = getattr(simulator, "episodes", None)
+    return int(episodes.length if episodes else getattr(simulator, "num_blocks", 1))
 
 
 def _pool_for(source: ProblemSource, config: TrainConfig) -> Pool | None:
@@ -188,20 +197,24 @@ def _pool_for(source: ProblemSource, config: TrainConfig) -> Pool | None:
     return Pool(source)
 
 
+def _start_of(config: TrainConfig) -> str | Path | None:
+    """A folder of that name wins over the word for the shipped agent."""
+    is_shipped = config.init == _SHIPPED and not Path(_SHIPPED).exists()
+    return SHIPPED / environment(config.env).shipped if is_shipped else config.init
+
+
 def _inputs_so_far(config: TrainConfig, folder: RunFolder, steps: int) -> list[str] | None:
     """A network that goes on keeps what it reads. A new one reads all that it is shown."""
-    start = folder.path / "latest" if steps else config.init
+    start = folder.path / "latest" if steps else _start_of(config)
     return None if start is None else list(getattr(find_scorer(start).module, "inputs", ()))
 
 
-def _load_weights(
-    model: OnPolicyAlgorithm, config: TrainConfig, folder: RunFolder, steps: int
-) -> None:
+def _load_weights(model: BaseAlgorithm, config: TrainConfig, folder: RunFolder, steps: int) -> None:
     if steps:
         latest = folder.path / "latest"
         restore_learner(model, read_tensors(latest, read_manifest(latest)["files"]["learner"]))
-    elif config.init is not None:
-        given, own = find_scorer(config.init), scorer_of(model.policy)
+    elif (start := _start_of(config)) is not None:
+        given, own = find_scorer(start), scorer_of(model.policy)
         if given.describe() != own.describe():
             raise ValueError(f"{config.init} is {given.describe()}, but this run {own.describe()}")
         own.module.load_state_dict(given.module.state_dict())

@@ -13,6 +13,7 @@ from agents.scorer import Scorer
 from agents.stations.scheduler import NetworkAgent
 from agents.training.config import TrainConfig
 from agents.training.curricula import TRAFFIC_SETTINGS
+from agents.training.network_curriculum import NetworkCurriculum
 from agents.training.setting import Setting
 from baselines.exhaustive import subset_count
 from baselines.registry import method_names
@@ -58,6 +59,7 @@ def reference_names(config: TrainConfig) -> list[str]:
 class SlotValidation:
     def __init__(self, config: TrainConfig, setting: Setting) -> None:
         source = setting.source("validation", config.env)
+        assert not isinstance(source, NetworkCurriculum)
         sources = [source] if isinstance(source, Scenario) else source.validation_scenarios()
         assert config.validation_size is not None
         each = max(1, config.validation_size // len(sources))
@@ -80,7 +82,9 @@ class SlotValidation:
         optimum = references.get(self._best, {}).get("validation/users_served")
         agents: dict[str, Agent] = {"agent": SequentialAgent(scorer)}
         if scorer.env == "mask":
-            agents = {"agent": MaskAgent(scorer), "agent-raw": MaskAgent(scorer, raw=True)}
+            agents = {"agent": MaskAgent(scorer)}
+        if agents["agent"].has_raw_form:
+            agents["agent-raw"] = MaskAgent(scorer, raw=True)
         served = {
             name: float(np.mean([schedule.count for schedule in agent.batch(self._problems)]))
             for name, agent in agents.items()
@@ -180,6 +184,8 @@ class TrafficValidation:
 
 class NetworkValidation(TrafficValidation):
     def _episodes_of(self, setting: Setting) -> list[Any]:
+        if isinstance(source := setting.source("validation", "network"), NetworkCurriculum):
+            return source.validation_episodes()
         return [setting.network()]
 
     def measure(self, scorer: Scorer, references: Curves) -> tuple[float, Curves]:

@@ -4,8 +4,11 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from typing import ClassVar, Self
 
+import numpy as np
+
 from baselines.tuning.parameters import Parameter, values_of
 from urllc_env.arrays import Floats
+from urllc_env.envs.weights import shares_from_weights
 from urllc_env.network.state import NetworkState
 
 
@@ -44,3 +47,10 @@ class NetworkRule(ABC):
             axis=1, keepdims=True
         )
         return mixed
+
+
+class ZeroWeights:
+    """What `action="weights"` does with an action of all zeros."""
+
+    def select(self, state: NetworkState) -> Floats:
+        return shares_from_weights(state, np.zeros(state.gathered.shape).repeat(2, axis=1))

@@ -51,25 +51,25 @@ class Utility(NetworkRule):
     }  # fmt: skip
 
     def decide(self, state: NetworkState) -> Floats:
-        return allocate(state, self.bids(state), self.price)
+        return allocate(state, self.bids(state, self.logs(state)), self.price).shares
 
-    def bids(self, state: NetworkState, shifts: Floats | None = None) -> Bids:
-        """`shifts` (N, U, 3) are added to the logarithms of the weight, steepness and power."""
+    def logs(self, state: NetworkState) -> Floats:
+        """(N, U, 3) the logarithms of the slots left, the backlog and the geometry."""
         counts = np.log(np.arange(state.queue.shape[2] + 1).clip(1, _MOST_SLOTS))
-        logs = [
-            counts[state.slots_left],
-            counts[state.backlog],
-            np.log(state.geometry.clip(*_GEOMETRY_RANGE)),
-        ]
+        geometry = np.log(state.geometry.clip(*_GEOMETRY_RANGE))
+        return np.stack([counts[state.slots_left], counts[state.backlog], geometry], axis=-1)
+
+    def needs(self, state: NetworkState) -> Floats:
+        """(N, U) what each oldest packet lacks, as a share of its size."""
+        return np.maximum(1 - state.gathered, 0) + self.extra_need
+
+    def bids(self, state: NetworkState, logs: Floats, shifts: Floats | float = 0.0) -> Bids:
+        """`shifts` (N, U, 3) are added to the logarithms of the weight, steepness and power."""
         exponents = [
             [getattr(self, f"{what}_{of}") for what in ("weight", "steepness", "power")]
             for of in ("slots", "backlog", "geometry")
         ]
-        factors = np.exp(
-            np.stack(logs, axis=-1) @ np.array(exponents) + (0 if shifts is None else shifts)
-        )
-        need = np.maximum(1 - state.gathered, 0) + self.extra_need
+        factors = np.exp(logs @ np.array(exponents) + shifts)
+        steepness = self.steepness * factors[..., 1] / self.needs(state)
         powers = np.minimum(self.power * factors[..., 2], 1)
-        return Bids(
-            factors[..., 0], self.steepness * factors[..., 1] / need, powers, self.forecast(state)
-        )
+        return Bids(factors[..., 0], steepness, powers, self.forecast(state))

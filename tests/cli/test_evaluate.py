@@ -38,7 +38,9 @@ def test_json_rows_match_the_api_and_say_how_to_repeat_them(urllc):
 
 def test_an_agent_is_shown_beside_its_controls(urllc):
     lines = urllc("evaluate --methods agent --instances 5").out.splitlines()
-    assert [line.split()[0] for line in lines[-4:]] == ["agent", "agent-raw", "strongest", "random"]
+    assert [line.split()[0] for line in lines[-6:]] == [
+        "agent", "agent-raw", "strongest", "random", "control-constant", "control-rule",
+    ]  # fmt: skip
 
 
 @pytest.mark.parametrize("module", ["mine", "baselines.mine"])

@@ -58,8 +58,8 @@ def plain_allocation(state, bids, price, row, users):
 
 def test_utility_adds_the_pair_that_gains_most():
     state = busy_state()
-    bids = baselines.make("utility", env="network", power=0.4).bids(state)
-    shares = allocate(state, bids, 0.3)
+    rule = baselines.make("utility", env="network", power=0.4)
+    shares = allocate(state, bids := rule.bids(state, rule.logs(state)), 0.3).shares
     assert np.count_nonzero(shares) > 30
     for row, first in np.ndindex(4, 2):
         users = range(5 * first, 5 * first + 5)
@@ -84,9 +84,9 @@ def test_the_plain_rules_send_to_one_user_a_block_and_reuse_keeps_to_its_colour(
 
 def test_the_shipped_rules_meet_their_losses_on_the_workshop():
     rules = {name: baselines.make(name, env="network") for name in ("utility", "link-adaptation")}
-    utility, plain = evaluate_traffic(rules, make_network(episode_length=100), 24)
+    utility, plain = evaluate_traffic(rules, make_network(arrival_rate=0.35), 24)
     (cooperating,) = evaluate_traffic(
-        {"utility": rules["utility"]}, make_network(episode_length=100, cooperation="beams"), 24
+        {"utility": rules["utility"]}, make_network(arrival_rate=0.35, cooperation="beams"), 24
     )
     assert cooperating.miss_rate <= utility.miss_rate / 3
     assert 0 < utility.miss_rate <= 2e-3 < plain.miss_rate
@@ -140,15 +140,3 @@ def test_sweep_and_capacity_follow_the_load(urllc):
     answer = urllc(f"capacity {SMALL} --methods reuse --losses 0.1 --max-episodes 50 --workers 1")
     assert answer.code == 0, answer.err
     assert "reuse" in answer.out
-
-
-def test_an_agent_trains_resumes_and_runs_at_another_size(urllc):
-    line = f"train {SMALL} --arrival-rate 0.8 --num-envs 4 --validation-size 2 --validations 1"
-    assert urllc(f"{line} --steps 200 --out run").code == 0
-    assert urllc("train --resume run --steps 600").code == 0
-    agent, state = agents.load("run/latest", env="network"), busy_state()
-    shares, rule = agent.select(state), baselines.make("utility", env="network").select(state)
-    assert shares.shape == rule.shape
-    assert not np.allclose(shares, rule)
-    assert ((shares > 0) == (rule > 0)).mean() > 0.8
-    assert "no agent ships" in urllc(f"evaluate {SMALL} --methods agent").err

@@ -4,6 +4,8 @@ from pathlib import Path
 
 import pytest
 
+import urllc_env
+
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
 
@@ -44,3 +46,14 @@ def test_train_with_sb3(figures):
 def test_train_without_sb3(figures):
     before, after = figures("train_without_sb3.py")
     assert after > before + 1
+
+
+def test_train_stations_with_torchrl():
+    train = runpy.run_path(str(EXAMPLES / "train_stations_with_torchrl.py"))["train"]
+    network = urllc_env.make_network(episode_length=60)
+    before, *_, after = (
+        urllc_env.evaluate_traffic({"": actor}, network, 6, split="validation")[0].miss_rate
+        for slots, actor in train(3000)
+        if slots % 3000 == 0
+    )
+    assert after < 0.95 * before

@@ -34,6 +34,7 @@ SETTINGS = {
     "slot_length": (5e-4, MOVING), "episode_length": (5, {}), "pilot_period": (3, {}),
     "draw_errors": (True, {}), "fading": ("jakes", MOVING),
     "num_stations": (3, {}), "station_spacing": (40, {}), "cooperation": ("beams", {}),
+    "action": ("weights", {}), "observation": ("features", {}),
 }  # fmt: skip
 BASE = {
     "traffic": {"num_users": 4, "num_antennas": 2, "episode_length": 12},
@@ -52,6 +53,10 @@ def options_of(env, changed, beside):
     return BASE[env] | needed | values
 
 
+def each(part):
+    return part.values() if isinstance(part, dict) else [part]
+
+
 @cache
 def played(env, changed, beside):
     """A digest of a short seeded episode and its warnings, or None and the refusal."""
@@ -65,7 +70,7 @@ def played(env, changed, beside):
         steps = [made.reset(seed=0), made.step(made.action_space.sample())]
         while not any(steps[-1][2:4]):
             steps.append(made.step(made.action_space.sample()))
-    parts = (value for step in steps for part in (step[0], step[-1]) for value in part.values())
+    parts = (value for step in steps for part in (step[0], step[-1]) for value in each(part))
     digest = hashlib.sha256(b"".join(np.asarray(part).tobytes() for part in parts)).digest()
     return digest, " ".join(str(warning.message) for warning in said)
 
@@ -104,6 +109,8 @@ def covering_rows(env):
     left_out = (
         "hall",
         "channels",
+        "action",  # these two belong to an agent, and not to a table
+        "observation",
         *("num_blocks", "block_correlation") * (env in ("mask", "traffic")),
     )
     names = [name for name in taken_by(env) if name not in left_out]

@@ -47,7 +47,8 @@ class Band(OneSlot):
 
     def controls(self) -> list[Method]:
         has_agent = any(method.is_agent for method in self.methods)
-        return [Method.parse("lookahead")] * has_agent + Experiment.controls(self)
+        names = ["lookahead"] * has_agent + ["blockwise"] * self.has_weights_agent
+        return [*map(Method.parse, names), *Experiment.controls(self)]
 
     def idle(self) -> Idle:
         own = {"time_limit": "on estimated channels"} if self.scenario.has_error else {}

@@ -189,6 +189,12 @@ class Experiment(ABC):
         listed = {m.name for m in self.methods if m.is_ours and not m.tuned}
         return [Method.parse(name) for name in CONTROLS[: 1 if self.control_rule in listed else 2]]
 
+    @property
+    def has_weights_agent(self) -> bool:
+        """Whether one was trained with `action="weights"`."""
+        learned = (self.schedulers[m.label] for m in self.methods if m.is_agent)
+        return any(getattr(a, "method", a).scorer.action == "weights" for a in learned)
+
     def remarks(self, rows: Sequence[Row]) -> list[str]:
         """What a reader of the table should be told."""
         if all(method.is_ours and not method.is_agent for method in self.methods):

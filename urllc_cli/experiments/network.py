@@ -29,7 +29,8 @@ class OnNetwork(OverTime):
         "station_spacing",
         "cooperation",
     )
-    default_methods = methods_for_estimates = capacity_methods = "utility,link-adaptation,reuse"
+    default_methods = methods_for_estimates = "agent,utility-plus,utility,link-adaptation,reuse"
+    capacity_methods = "agent,utility-plus,utility"
     default_grid = ("arrival_rate=0.2,0.25,0.3,0.35,0.4",)
     yardsticks, has_bound = ("utility",), False
     tuning_effort, first_episodes = (600, 12), 50
@@ -42,8 +43,9 @@ class OnNetwork(OverTime):
         return make_network(**self.options)
 
     def controls(self) -> list[Method]:
-        """The agent shifts `utility`'s bids, so that rule is both controls."""
-        return [Method.parse("utility")] * any(method.is_agent for method in self.methods)
+        """Our agent turns the dials of `utility-plus`. A stock one gives weights."""
+        names = ("control-constant", "utility-plus")
+        return [Method.parse(name) for name in names] * any(m.is_agent for m in self.methods)
 
     def idle(self) -> Idle:
         idle = {name: why for name, why in super().idle().items() if name != "carrier"}

@@ -33,6 +33,7 @@ class OneSlot(Experiment):
                 has_raw = not path or self.schedulers[method.label].has_raw_form
                 names += [f"agent{path}", *[f"agent-raw{path}"] * has_raw]
             names += ["strongest", "random"]
+        names += ["optimal"] * self.has_weights_agent  # which equal weights give
         return [*map(Method.parse, names), *super().controls()]
 
     def size(self) -> int:

@@ -31,9 +31,25 @@ def heaviest_schedule(band: SlotProblem, weights: Floats) -> BandSchedule:
         return serve_band(band, block_masks(block_of, band.num_blocks))
 
     def heaviest(block: int, problem: Problem, waiting: Bools) -> Schedule:
-        offered = weights[block] * (waiting & (problem.snr >= problem.sinr_targets))
-        users = np.sort(np.argsort(-offered)[: 4 * CANDIDATES_PER_ANTENNA * band.num_antennas])
-        found = heaviest_verified(problem.subset(users), offered[users])
-        return widened(found, users, band.num_users)
+        return _heaviest_on_estimates(problem, weights[block] * waiting)
 
     return block_by_block(band, heaviest)
+
+
+def heaviest_in_blocks(problems: ProblemBatch, weights: Floats) -> Bools:
+    """(N, K) one block's step of `heaviest_schedule`, whose search is short enough for a band."""
+    if problems.error_variance is not None:
+        found = (_heaviest_on_estimates(problems.problem(n), w) for n, w in enumerate(weights))
+        return np.array([schedule.mask for schedule in found])
+    costs = np.where(weights > 0, problems.sinr_targets / np.maximum(problems.snr, 1e-300), np.inf)
+    rows = zip(
+        problems.by_block, problems.sinr_targets, costs[:, None], weights[:, None], strict=True
+    )
+    return np.array([decode(h, targets, problems.power, c, w) == 0 for h, targets, c, w in rows])
+
+
+def _heaviest_on_estimates(problem: Problem, weights: Floats) -> Schedule:
+    offered = weights * (problem.snr >= problem.sinr_targets)
+    users = np.sort(np.argsort(-offered)[: 4 * CANDIDATES_PER_ANTENNA * problem.num_antennas])
+    found = heaviest_verified(problem.subset(users), offered[users])
+    return widened(found, users, problem.num_users)

@@ -5,10 +5,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from urllc_env.arrays import Bools, Ints, Observation, as_mask
+from urllc_env.arrays import Bools, Ints, Observation
+from urllc_env.decoding.weights import heaviest_in_blocks
 from urllc_env.envs.encoding import box, encode_problems
+from urllc_env.envs.features import Features, band_features
 from urllc_env.envs.fronts.single import SingleEnv
 from urllc_env.envs.fronts.vector import BatchedEnv
+from urllc_env.envs.infeasible import within_reach
 from urllc_env.envs.rewards import Outcome
 from urllc_env.envs.simulator import MaskingSimulator, ScenarioLike, Transition
 from urllc_env.feasibility.checkers import Verdicts
@@ -25,6 +28,7 @@ def encode_place(served: Bools, blocks: Ints, num_blocks: int) -> Observation:
 
 class BandSimulator(MaskingSimulator):
     kind, default_scenario, has_blocks = "band", "band", True
+    decode = staticmethod(heaviest_in_blocks)
 
     def __init__(self, count: int, scenario: ScenarioLike | None = None, **options: Any) -> None:
         super().__init__(count, scenario, **options)
@@ -42,17 +46,24 @@ class BandSimulator(MaskingSimulator):
         place = encode_place(self._block_of != UNSERVED, self._block, self.num_blocks)
         return encode_problems(self.problems) | place
 
+    def features(self) -> Features:
+        return band_features(self.problems, self._block_of != UNSERVED, self._block)
+
+    def open_entries(self) -> Bools:
+        now = self.problems.at_blocks(np.minimum(self._block, self.num_blocks - 1))
+        return np.asarray((self._block_of == UNSERVED) & within_reach(now))
+
     def step(self, actions: Any) -> Transition:
         # A vector env also steps rows that wait for their reset. They serve nobody.
         is_open, block = self._block < self.num_blocks, np.minimum(self._block, self.num_blocks - 1)
-        masks = as_mask(actions, self._block_of.shape) & (self._block_of == UNSERVED)
         problems = self.problems.at_blocks(block)
-        verdicts, feasible = self._rule.serve(problems, masks & is_open[:, None], self.check)
+        masks = self._masks(actions, problems, (self._block_of == UNSERVED) & is_open[:, None])
+        verdicts, feasible = self._rule.serve(problems, masks, self.check)
         self._block_of = np.where(verdicts.served, block[:, None], self._block_of)
         self._block = block + 1
         terminated, share = self._block == self.num_blocks, verdicts.power / problems.power
         outcome = Outcome(verdicts.served, feasible, verdicts.sinr, share, terminated)
-        info = self._info(verdicts, feasible)
+        info = self._with_masks(self._info(verdicts, feasible), masks)
         return Transition(self._scored(outcome), terminated, np.zeros(self.count, np.bool_), info)
 
     def _info(self, verdicts: Verdicts, feasible: Bools) -> dict[str, NDArray[Any]]:

@@ -52,3 +52,8 @@ def _repair(problems: ProblemBatch, masks: Bools, check: Check | str) -> Bools:
         kept[rows, users[rows]] = True
         kept[rows, users[rows]] = check_batch(problems[rows], kept[rows], check).feasible
     return kept
+
+
+def within_reach(problems: ProblemBatch) -> Bools:
+    """(N, K) false for users who miss their target even alone, so that no set with them fits."""
+    return problems.snr >= problems.sinr_targets * (1 - 1e-6)

@@ -4,10 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from urllc_env.arrays import Bools, Ints, Observation, as_mask
+from urllc_env.arrays import Bools, Ints, Observation
 from urllc_env.envs.encoding import encode_problems
+from urllc_env.envs.features import Features, slot_features
 from urllc_env.envs.fronts.single import SingleEnv
 from urllc_env.envs.fronts.vector import BatchedEnv
+from urllc_env.envs.infeasible import within_reach
 from urllc_env.envs.rewards import Outcome
 from urllc_env.envs.simulator import MaskingSimulator, ScenarioLike, Transition
 from urllc_env.physics.problem import ProblemBatch
@@ -33,18 +35,23 @@ class MaskSimulator(MaskingSimulator):
     def observe(self) -> Observation:
         return {key: value.copy() for key, value in self._observation.items()}
 
+    def features(self) -> Features:
+        return slot_features(self.problems)
+
+    def open_entries(self) -> Bools:
+        return within_reach(self.problems)
+
     def step(self, actions: Any) -> Transition:
         problems, terminated = self.problems, self._everywhere.copy()
-        masks = as_mask(actions, problems.sinr_targets.shape)
+        masks = self._masks(actions, problems)
         verdicts, feasible = self._rule.serve(problems, masks, self.check)
         self._served = verdicts.served
         outcome = Outcome(
             verdicts.served, feasible, verdicts.sinr, verdicts.power / problems.power, terminated
         )
         truncated = np.zeros(self.count, np.bool_)
-        return Transition(
-            self._scored(outcome), terminated, truncated, self._info(verdicts, feasible)
-        )
+        info = self._with_masks(self._info(verdicts, feasible), masks)
+        return Transition(self._scored(outcome), terminated, truncated, info)
 
     def scene(self, row: int) -> Scene:
         return self._scene_of(row, self.problems, self._served)
@@ -54,10 +61,12 @@ class MaskEnv(SingleEnv):
     """One slot of the letter's problem (5): name the users to serve.
 
     Actions:
-        `MultiBinary(K)`, 1 for each user to serve.
+        `MultiBinary(K)`, 1 for each user to serve. With `action="weights"`, a `Box(-1, 1, (K,))`
+        of log weights: the heaviest servable set is served, and `info["mask"]` names it.
     Observations:
         "channels" (K·Nt·2,) and "sinr_targets" (K,), scaled as `urllc_env.envs.encoding` says.
         Under estimation error, the channels are the estimates, and "csi_error" (K,) joins them.
+        With `observation="features"`, one flat `Box` of a few numbers per user.
     Reward:
         The number of users if the mask is feasible, else 0.
     End:
@@ -67,7 +76,8 @@ class MaskEnv(SingleEnv):
     Arguments:
         `scenario` and anything that `make_scenario` takes; `checker` ("sca" or "duality");
         `solver` ("compiled" or "cvxpy") for the SCA check; `infeasible` ("zero", "penalty" or
-        "repair"); `penalty`; `reward`; `render_mode`; `real_info`, for beamformers (Nt, K, 2).
+        "repair"); `penalty`; `action`; `observation`; `reward`; `render_mode`;
+        `real_info`, for beamformers (Nt, K, 2).
     """
 
     simulator_class = MaskSimulator

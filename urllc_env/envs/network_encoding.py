@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from gymnasium import spaces
+from numpy.typing import NDArray
 
 from urllc_env.arrays import Observation
 from urllc_env.envs.encoding import TOP_LEVEL, box, levels
@@ -46,10 +47,23 @@ def encode_network(state: NetworkState) -> Observation:
     return encode_traffic(replace(state, problems=heard)) | flat
 
 
-def by_station(observation: Observation, stations: int, blocks: int) -> list[Observation]:
-    """One environment's observation as each station's, with its own users' entries only."""
-    parts = {
-        key: value.reshape(blocks if key in _BY_BLOCK else 1, stations, -1)
+def by_station(observation: Any, stations: int, blocks: int) -> Any:
+    """Observations (N, …) of networks as (N·S, …) of their stations, each with its own users'."""
+    if not isinstance(observation, dict):
+        return cut_by_station(observation, stations, 1)
+    return {
+        key: cut_by_station(value, stations, blocks if key in _BY_BLOCK else 1)
         for key, value in observation.items()
     }
-    return [{key: part[:, s].flatten() for key, part in parts.items()} for s in range(stations)]
+
+
+def cut_by_station(rows: NDArray[Any], stations: int, blocks: int) -> NDArray[Any]:
+    """(N·S, ·) from (N, ·), whose entries go by block, and within a block by station."""
+    parts = rows.reshape(len(rows), blocks, stations, -1).swapaxes(1, 2)
+    return parts.copy().reshape(len(rows) * stations, -1)
+
+
+def join_stations(rows: NDArray[Any], stations: int, blocks: int) -> NDArray[Any]:
+    """The reverse of `cut_by_station`."""
+    count = len(rows) // stations
+    return rows.reshape(count, stations, blocks, -1).swapaxes(1, 2).reshape(count, -1)

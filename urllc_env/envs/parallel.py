@@ -10,18 +10,22 @@ from gymnasium.error import ResetNeeded
 from numpy.typing import NDArray
 from pettingzoo import ParallelEnv
 
-from urllc_env.arrays import Observation
-from urllc_env.envs.encoding import box
+from urllc_env.arrays import as_bounded
 from urllc_env.envs.fronts.settings import FixedSettings
+from urllc_env.envs.fronts.vector import split_rows
 from urllc_env.envs.network import NetworkEnv
-from urllc_env.envs.network_encoding import by_station, network_spaces
+from urllc_env.envs.network_encoding import (
+    by_station,
+    cut_by_station,
+    join_stations,
+)
 from urllc_env.envs.rewards import Outcome
 from urllc_env.names import require_known
 from urllc_env.network.simulation import as_action
 from urllc_env.network.state import NetworkState
 from urllc_env.pictures import RENDER_METADATA
 
-_USER_AXES = {"sinr": 1, "power": 1, "beamformers": 2, "true_channels": 1}
+_USER_AXES = {"sinr": 1, "power": 1, "mask": 1, "beamformers": 2, "true_channels": 1}
 """In `info`. The other entries have users first."""
 
 
@@ -46,12 +50,9 @@ class StationsEnv(FixedSettings, ParallelEnv):  # type: ignore[misc]
         self._users = {
             a: slice(s * users, (s + 1) * users) for s, a in enumerate(self.possible_agents)
         }
-        action = spaces.MultiBinary if simulator.is_mask else box
-        self.action_spaces = {agent: action(self._blocks * users) for agent in self.possible_agents}
-        self.observation_spaces = {
-            agent: spaces.Dict(network_spaces(simulator.episodes, users))
-            for agent in self.possible_agents
-        }
+        pairs = {agent: simulator.spaces_for(users) for agent in self.possible_agents}
+        self.observation_spaces = {agent: pair[0] for agent, pair in pairs.items()}
+        self.action_spaces = {agent: pair[1] for agent, pair in pairs.items()}
         self.state_space = spaces.flatten_space(self._env.observation_space)
 
     def observation_space(self, agent: str) -> spaces.Space[Any]:
@@ -62,7 +63,7 @@ class StationsEnv(FixedSettings, ParallelEnv):  # type: ignore[misc]
 
     def reset(
         self, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[dict[str, Observation], dict[str, dict[str, Any]]]:
+    ) -> tuple[dict[str, Any], dict[str, dict[str, Any]]]:
         """It takes no `options`. PettingZoo's own tests pass some, so they cannot be refused."""
         if options:
             warnings.warn("reset options have no effect on a network", stacklevel=2)
@@ -95,27 +96,39 @@ class StationsEnv(FixedSettings, ParallelEnv):  # type: ignore[misc]
     def _joined(self, actions: Mapping[str, Any]) -> NDArray[Any]:
         if not isinstance(actions, Mapping) or actions.keys() != set(self.agents):
             raise ValueError(f"give a dict with one action for each of {', '.join(self.agents)}")
-        parts = []
+        parts, form = [], self._simulator.action
         for agent in self.agents:
             try:
-                shape = self.action_spaces[agent].shape
-                parts.append(as_action(actions[agent], shape, is_mask=self._simulator.is_mask))
+                action, shape = actions[agent], self.action_spaces[agent].shape or ()
+                if form == "weights":
+                    parts.append(as_bounded("weight", action, shape, -1))
+                else:
+                    parts.append(as_action(action, shape, is_mask=form == "mask"))
             except ValueError as error:
                 raise ValueError(f"{agent}: {error}") from None
-        return np.concatenate([part.reshape(self._blocks, -1) for part in parts], axis=1).ravel()
+        blocks = 1 if form == "weights" else self._blocks
+        return join_stations(np.array(parts), len(parts), blocks).ravel()
 
-    def _observations(self) -> dict[str, Observation]:
-        parts = by_station(self._shown, len(self.possible_agents), self._blocks)
-        return dict(zip(self.possible_agents, parts, strict=True))
+    def _observations(self) -> dict[str, Any]:
+        agents, shown = self.possible_agents, self._shown
+        rows = {k: v[None] for k, v in shown.items()} if isinstance(shown, dict) else shown[None]
+        parts = split_rows(by_station(rows, len(agents), self._blocks))
+        return dict(zip(agents, parts, strict=True))
 
     def _infos(self, info: dict[str, Any]) -> dict[str, dict[str, Any]]:
-        return {
+        infos = {
             agent: {
                 key: value[(slice(None),) * _USER_AXES.get(key, 0) + (users,)]
                 for key, value in info.items()
             }
             for agent, users in self._users.items()
         }
+        if self._simulator.action == "mask":
+            # As `MultiBinary.sample` takes it: 0 forces a 0, and 2 leaves the entry free.
+            masks = cut_by_station(self._simulator.open_entries(), len(infos), self._blocks)
+            for own, mask in zip(infos.values(), 2 * masks.astype(np.int8), strict=True):
+                own["action_mask"] = mask
+        return infos
 
     def _own_reward(self, agent: str, info: dict[str, Any]) -> float:
         whole, users = self._simulator.outcome, self._users[agent]

@@ -128,22 +128,13 @@ class SequentialEnv(SingleEnv):
         Terminates when nobody else fits, or with reward 0 on a user who does not fit. If nobody
         fits from the start, any action ends the episode. `info` is `MaskEnv`'s for the set so far.
     Arguments:
-        `MaskEnv`'s, without `infeasible` and `penalty`.
+        `MaskEnv`'s, without `infeasible`, `penalty`, `action` and `observation`.
     """
 
     simulator_class = SequentialSimulator
-
-    def action_masks(self) -> Bools:
-        """(K,) the users who still fit."""
-        mask: Bools = self.simulator.action_masks()[0]
-        return mask
 
 
 class SequentialVectorEnv(BatchedEnv):
     """`SequentialEnv`, batched."""
 
     simulator_class = SequentialSimulator
-
-    def action_masks(self) -> Bools:
-        """(N, K) the users who still fit."""
-        return self.simulator.action_masks()

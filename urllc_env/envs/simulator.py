@@ -13,19 +13,24 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import NDArray
 
-from urllc_env.arrays import Bools, Floats, Ints, Observation, require_count
-from urllc_env.envs.encoding import problem_spaces
+from urllc_env.arrays import Bools, Floats, Ints, Observation, as_mask, require_count
+from urllc_env.decoding.weights import heaviest_masks
+from urllc_env.envs.encoding import box, problem_spaces
+from urllc_env.envs.features import FEATURES, LIMIT, Features
 from urllc_env.envs.infeasible import InfeasibleRule
 from urllc_env.envs.rewards import Outcome, Reward, users_served
 from urllc_env.envs.starts import Generators, Streams, given_problems, require_one_budget
+from urllc_env.envs.weights import as_weights
 from urllc_env.feasibility.checkers import Check, Verdicts, check_batch
 from urllc_env.instances.make_scenario import FIELDS, OPTIONS, default_scenario, make_scenario
 from urllc_env.instances.scenario import Scenario
 from urllc_env.instances.sources import ProblemSource, as_source
+from urllc_env.names import require_known
 from urllc_env.physics.problem import ProblemBatch
 from urllc_env.pictures.scene import AnyScene, Scene
 
 ScenarioLike = str | PathLike[str] | Mapping[str, Any] | ProblemSource
+OBSERVATIONS = ("full", "features")
 
 
 class Transition(NamedTuple):
@@ -46,6 +51,8 @@ class Simulator(ABC):
     override_names: ClassVar[tuple[str, ...]] = (*FIELDS, *OPTIONS)
     default_scenario: ClassVar[str] = "hotspot"
     has_blocks: ClassVar[bool] = False
+    actions: ClassVar[tuple[str, ...]] = ("mask", "weights")
+    action, shows_features = "mask", False
 
     def __init__(
         self,
@@ -123,8 +130,24 @@ class Simulator(ABC):
     @abstractmethod
     def scene(self, row: int) -> AnyScene: ...
 
-    def action_masks(self) -> Bools:
+    def shown(self) -> Any:
+        """The observation, in the form that was asked for."""
+        return self.features() if self.shows_features else self.observe()
+
+    def features(self) -> Features:
         raise NotImplementedError
+
+    def open_entries(self) -> Bools:
+        """(N, n) the entries of a mask in which a 1 is not plainly void."""
+        raise NotImplementedError
+
+    def action_masks(self) -> Bools:
+        """(N, n·2) for each entry of a mask, whether 0 and whether 1 is allowed."""
+        self.require_started()
+        if self.action != "mask":
+            raise ValueError(f"action={self.action!r} has no action masks; only a mask has")
+        is_open = self.open_entries()
+        return np.stack([np.ones_like(is_open), is_open], axis=2).reshape(self.count, -1)
 
     def first_info(self) -> dict[str, NDArray[Any]]:
         """What `reset` tells: a step's keys, as recorders need, with nothing sent yet."""
@@ -141,12 +164,21 @@ class Simulator(ABC):
 
     def _show(self, **more: spaces.Space[Any]) -> None:
         """Observe the problem and `more`."""
-        self._name_space(problem_spaces(self.source, self.has_error) | more)
+        shown = problem_spaces(self.source, self.has_error) | more
+        self.observation_space = self.space_of(shown, self.source.num_users)
 
-    def _name_space(self, shown: dict[str, spaces.Space[Any]]) -> None:
-        """The space names its environment, for policies to read."""
-        self.observation_space = spaces.Dict(shown)
-        vars(self.observation_space)["environment"] = self.kind
+    def _take_forms(self, action: str, observation: str) -> None:
+        require_known("action", action, self.actions)
+        require_known("observation", observation, OBSERVATIONS)
+        self.action, self.shows_features = action, observation == "features"
+
+    def space_of(self, shown: dict[str, spaces.Space[Any]], num_users: int) -> spaces.Space[Any]:
+        """`shown`, or the users' features. The space names its environment for policies."""
+        space: spaces.Space[Any] = spaces.Dict(shown)
+        if self.shows_features:
+            space = box(num_users * len(FEATURES[self.kind]), LIMIT, -LIMIT)
+        vars(space)["environment"] = self.kind
+        return space
 
     def _rewards(self, outcome: Outcome) -> Floats:
         rewards = np.array(self.reward(outcome), dtype=np.float64, ndmin=1)
@@ -179,15 +211,38 @@ class Simulator(ABC):
 
 
 class MaskingSimulator(Simulator):
-    """One whose action is a mask of users, which may be infeasible."""
+    """One whose action is a mask of users, which may be infeasible, or weights that give one."""
+
+    decode = staticmethod(heaviest_masks)
 
     def __init__(
         self, count: int, scenario: ScenarioLike | None = None, *, infeasible: str | None = None,
-        penalty: float | None = None, reward: Reward = users_served, **options: Any,
+        penalty: float | None = None, reward: Reward = users_served, action: str = "mask",
+        observation: str = "full", **options: Any,
     ) -> None:  # fmt: skip
+        self._take_forms(action, observation)
+        if action == "weights" and (infeasible, penalty) != (None, None):
+            raise ValueError(
+                "infeasible and penalty have no effect with action='weights', whose sets fit"
+            )
         super().__init__(count, scenario, reward=reward, **options)
-        self._rule = InfeasibleRule(infeasible, penalty)
-        self.action_space = spaces.MultiBinary(self.source.num_users)
+        self._rule, users = InfeasibleRule(infeasible, penalty), self.source.num_users
+        self.action_space = spaces.MultiBinary(users) if action == "mask" else box(users, low=-1)
+
+    def first_info(self) -> dict[str, NDArray[Any]]:
+        info = super().first_info()
+        return self._with_masks(info, info["served"].copy())
+
+    def _masks(self, actions: Any, problems: ProblemBatch, waiting: Bools | None = None) -> Bools:
+        """(N, K) whom the actions name, of those who are `waiting`."""
+        if self.action == "mask":
+            masks = as_mask(actions, problems.sinr_targets.shape)
+            return masks if waiting is None else masks & waiting
+        weights = as_weights(actions, problems.sinr_targets.shape)
+        return self.decode(problems, weights if waiting is None else weights * waiting)
+
+    def _with_masks(self, info: dict[str, NDArray[Any]], masks: Bools) -> dict[str, NDArray[Any]]:
+        return info if self.action == "mask" else info | {"mask": masks}
 
     def _scored(self, outcome: Outcome) -> Floats:
         return self._rule.penalise(self._rewards(outcome), outcome.feasible)

@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from urllc_env.arrays import Bools, Ints, Observation, as_mask
+from urllc_env.arrays import Bools, Ints, Observation
+from urllc_env.envs.features import Features, traffic_features
 from urllc_env.envs.fronts.single import SingleEnv
 from urllc_env.envs.fronts.vector import BatchedEnv
+from urllc_env.envs.infeasible import within_reach
 from urllc_env.envs.queue_encoding import (
     encode_statistics,
     encode_traffic,
@@ -67,10 +69,16 @@ class TrafficSimulator(MaskingSimulator):
         state = self.state()
         return encode_traffic(state) | (encode_statistics(state) if self.tells_statistics else {})
 
+    def features(self) -> Features:
+        return traffic_features(self.state())
+
+    def open_entries(self) -> Bools:
+        return (oldest(self.cell.queues.packets) > 0) & within_reach(self.problems)
+
     def step(self, actions: Any) -> Transition:
         problems, queues = self.problems, self.cell.queues
         miss_share = queues.missed / np.maximum(queues.missed + queues.delivered, 1)
-        masks = as_mask(actions, problems.sinr_targets.shape) & (oldest(queues.packets) > 0)
+        masks = self._masks(actions, problems, oldest(queues.packets) > 0)
         verdicts, feasible = self._rule.serve(problems, masks, self.check)
         report = self.cell.send(verdicts.served, verdicts.beamformers)
         self.problems, self._arrived = self.cell.problems, report.arrived
@@ -79,7 +87,7 @@ class TrafficSimulator(MaskingSimulator):
         outcome = Outcome(
             report.served, feasible, verdicts.sinr, share, terminated, report.missed, miss_share
         )
-        info = self._with_report(self._info(verdicts, feasible), report)
+        info = self._with_report(self._with_masks(self._info(verdicts, feasible), masks), report)
         return Transition(
             self._scored(outcome), terminated, self.cell.slot == self.cell.length, info
         )

@@ -31,28 +31,32 @@ class Bids(NamedTuple):
     forecast: Floats  # (N, B, U) of the interference, over the noise power
 
 
-def allocate(state: NetworkState, bids: Bids, price: float) -> Floats:
-    """(N, B, U) each beam's share of its block's budget."""
+class Plan(NamedTuple):
+    shares: Floats  # (N, B, U) each beam's share of its block's budget
+    sinr: Floats  # (N, B, U) as predicted, less the coding gap
+
+
+def allocate(state: NetworkState, bids: Bids, price: float) -> Plan:
     problems, packets = state.problems, require_packets(state.problems.packets)
     errors, tight = problems.error_variance, np.ascontiguousarray
     errors = np.zeros(bids.forecast.shape) if errors is None else errors
-    return _allocate(
+    return Plan(*_allocate(
         tight(problems.channels), tight(errors),
         tight(bids.forecast), tight(bids.weights * (state.backlog > 0)),
         tight(bids.steepness / packets[..., NATS]), tight(bids.powers), tight(packets[..., GAP]),
         problems.power, float(price), state.num_stations,
-    )  # fmt: skip
+    ))  # fmt: skip
 
 
 @compiled
 def _allocate(
     channels: Complexes, errors: Floats, forecast: Floats, weights: Floats, exponents: Floats,
     powers: Floats, gaps: Floats, budget: float, price: float, stations: int,
-) -> Floats:  # fmt: skip
+) -> tuple[Floats, Floats]:  # fmt: skip
     """What a user lacks of its weight is a product over its blocks of (1 + γ)^(−exponent)."""
     count, blocks, num_users, antennas = channels.shape
     each, shares = num_users // stations, np.zeros((count, blocks, num_users))
-    most = min(max(antennas - 1, 1), each)
+    most, sinr = min(max(antennas - 1, 1), each), np.zeros(shares.shape)
     waiting, lacking = np.empty(each, np.int64), np.empty(each)
     members, sizes = np.empty((blocks, most), np.int64), np.empty(blocks, np.int64)
     # By block and member: the factor, the inverse of the Gram matrix's Cholesky factor, and the
@@ -125,8 +129,13 @@ def _allocate(
                 totals[stale] += powers[row, user]
             for block in range(blocks):
                 for at in range(sizes[block]):
-                    shares[row, block, waiting[members[block, at]]] /= max(totals[block], 1.0)
-    return shares
+                    user = waiting[members[block, at]]
+                    shares[row, block, user] /= max(totals[block], 1.0)
+                    noise = (1 + forecast[row, block, user]) / budget
+                    noise += errors[row, block, user] * min(totals[block], 1.0)
+                    heard = diagonals[block, at] * noise * gaps[row, user]
+                    sinr[row, block, user] = shares[row, block, user] / heard
+    return shares, sinr
 
 
 @inlined

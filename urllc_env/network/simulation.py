@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from urllc_env.arrays import Bools, Complexes, Floats, Ints, as_mask
+from urllc_env.arrays import Bools, Complexes, Floats, Ints, as_bounded, as_mask
 from urllc_env.feasibility.checkers import Check
 from urllc_env.network.arrivals import PacketStream
 from urllc_env.network.beams import beams_at_powers, beams_for_masks
@@ -146,14 +146,7 @@ def as_action(action: ArrayLike, shape: tuple[int, ...], *, is_mask: bool) -> ND
         raise ValueError(
             f"the action must have shape {shape}, by block and user; got {array.shape}"
         )
-    if is_mask:
-        return as_mask(array, shape)
-    if array.dtype.kind not in "biuf":
-        raise ValueError(f"the action must hold real numbers, got type {array.dtype}")
-    if not 0 <= array.min() <= array.max() <= 1:
-        wrong = array[~((array >= 0) & (array <= 1))][0]
-        raise ValueError(f"each share of the power must lie in [0, 1], got {wrong}")
-    return array.astype(np.float64, order="C")
+    return as_mask(array, shape) if is_mask else as_bounded("share of the power", array, shape, 0)
 
 
 def _closeness(drop: NetworkDrop) -> Floats:

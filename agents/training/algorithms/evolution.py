@@ -12,12 +12,13 @@ import torch
 from stable_baselines3 import A2C
 from stable_baselines3.common.callbacks import BaseCallback
 
-from agents.stations.network import decide
+from agents.stations.network import as_shifts, outputs_of
 from agents.training.algorithms.direct_gradient import DirectGradient
 from urllc_env.envs.network import play_slot
+from urllc_env.network.features import features_of
 from urllc_env.network.simulation import Network
 
-_STEP = 0.06
+_STEP = 0.12
 
 
 class Evolution(DirectGradient, A2C):
@@ -25,7 +26,7 @@ class Evolution(DirectGradient, A2C):
 
     def _learn(self, env: Any, callback: BaseCallback) -> bool:
         module: Any = self.policy.features_extractor.network
-        source, pairs = env.episodes, max(1, env.num_envs // 2)
+        source, pairs = env.episodes(self._rng), max(1, env.num_envs // 2)
         steps = {
             name: self._rng.standard_normal((pairs, *w.shape))
             for name, w in module.arrays().items()
@@ -39,7 +40,9 @@ class Evolution(DirectGradient, A2C):
         network.start([source.draw(self._rng) for _ in range(pairs)] * 2)
         returns, served = np.zeros(2 * pairs), []
         for _ in range(self.n_steps):
-            report, outcome = play_slot(network, decide(rule, weights, network.state()))
+            state = network.state()
+            shifts = as_shifts(outputs_of(weights, features_of(state)))
+            report, outcome = play_slot(network, rule.decide(state, shifts))
             returns += env.reward(outcome)
             served.append(report.served.sum(axis=1))
         # The root keeps one crowded drop from deciding the whole step.

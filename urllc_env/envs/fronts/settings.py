@@ -17,7 +17,7 @@ from urllc_env.simulation.traffic import TRAFFIC_FIELDS
 _FIXED = frozenset({
     *FIELDS, *OPTIONS, *TRAFFIC_FIELDS, "scenario", "power", "sinr_targets", "checker", "solver",
     "infeasible", "penalty", "fairness", "reward", "real_info", "max_episode_steps",
-    "num_envs", "autoreset_mode", "action", "record", "reward_scope",
+    "num_envs", "autoreset_mode", "action", "observation", "record", "reward_scope",
 }) - {"name"}  # fmt: skip
 
 

@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 import gymnasium as gym
 import numpy as np
 
-from urllc_env.arrays import Observation
+from urllc_env.arrays import Bools, Observation
 from urllc_env.envs.fronts.settings import FixedSettings, require_keywords
 from urllc_env.envs.simulator import ScenarioLike, Simulator
 from urllc_env.envs.starts import reset_options
@@ -61,7 +61,14 @@ class SingleEnv(FixedSettings, gym.Env[Observation, Any]):
     def render(self) -> Any:
         return self.render_mode and render(self.simulator.scene(0), self.render_mode)
 
-    def _observe(self) -> Observation:
+    def action_masks(self) -> Bools:
+        """The actions that are not plainly void, as sb3-contrib takes them."""
+        mask: Bools = self.simulator.action_masks()[0]
+        return mask
+
+    def _observe(self) -> Any:
+        if self.simulator.shows_features:
+            return self.simulator.features()[0]
         return {key: value[0] for key, value in self.simulator.observe().items()}
 
 

@@ -76,7 +76,7 @@ class BatchedEnv(RowAccess):
         given = self._given(chosen["problem"], rows) if "problem" in chosen else None
         super().reset(seed=self._seeds.reseed(seed, rows))
         self._restart(rows, given)
-        return self.simulator.observe(), self._after_restart({}, rows)
+        return self.simulator.shown(), self._after_restart({}, rows)
 
     def step(self, actions: Any) -> tuple[Observation, Floats, Bools, Bools, dict[str, Any]]:
         waiting = self._ended
@@ -87,7 +87,7 @@ class BatchedEnv(RowAccess):
         if waiting.all():
             self._restart(waiting)
             return (
-                self.simulator.observe(),
+                self.simulator.shown(),
                 np.zeros(self.num_envs),
                 ~waiting,
                 ~waiting,
@@ -109,7 +109,11 @@ class BatchedEnv(RowAccess):
             info = _flagged(final | {"final_info": _flagged(results, ended)}, ended)
             self._restart(ended)
             info |= self._after_restart(results, ended)
-        return self.simulator.observe(), rewards, terminated, truncated, info
+        return self.simulator.shown(), rewards, terminated, truncated, info
+
+    def action_masks(self) -> Bools:
+        """Each row's, as a single environment gives them."""
+        return self.simulator.action_masks()
 
     def render(self) -> Any:
         mode, rows = self.render_mode, range(self.num_envs)
@@ -165,12 +169,17 @@ class BatchedEnv(RowAccess):
 
     def _final_observations(self, ended: Bools) -> Any:
         final = np.full(self.num_envs, None, dtype=object)
-        final[ended] = split_rows({k: v[ended] for k, v in self.simulator.observe().items()})
+        last = split_rows(self.simulator.shown(), ended)
+        for row, observation in zip(np.flatnonzero(ended), last, strict=True):
+            final[row] = observation
         return final
 
 
-def split_rows(arrays: dict[str, Any]) -> list[dict[str, Any]]:
-    """A dict of (N, ...) arrays as N dicts."""
+def split_rows(arrays: Any, picked: Bools | None = None) -> list[Any]:
+    """A dict of (N, ...) arrays as N dicts, or one array as N rows. Of all, or of `picked`."""
+    if not isinstance(arrays, dict):
+        return list(arrays if picked is None else arrays[picked])
+    arrays = arrays if picked is None else {key: value[picked] for key, value in arrays.items()}
     rows: list[dict[str, Any]] = [{} for _ in range(len(next(iter(arrays.values()))))]
     for key, array in arrays.items():
         for row, value in zip(rows, array.tolist() if array.ndim == 1 else array, strict=True):

@@ -1,0 +1,66 @@
+"""The ten settings in which the network agent is judged, and the tuning of its rivals in each.
+
+`python -m benchmarks.network_settings RULE [SETTING ...]` writes `tuned/network/SETTING-RULE.toml`.
+"""
+
+import sys
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from urllc_cli.main import main as urllc
+
+SETTINGS: dict[str, dict[str, Any]] = {
+    "workshop": {"arrival_rate": 0.35},
+    "cooperating": {"arrival_rate": 0.43, "cooperation": "beams"},
+    "urgent": {"arrival_rate": 0.32, "deadline": 2},
+    "bursty": {"arrival_rate": 0.35, "arrivals": "bursty", "deadline": 4},
+    "mixed": {"arrival_rate": 0.42, "arrivals": "periodic", "bits_choices": (128, 256, 384)},
+    "fast": {"arrival_rate": 0.36, "correlation": 0.7},
+    # These four lie outside the training range.
+    "plant": {"arrival_rate": 0.335, "scenario": "plant"},
+    "rough": {"arrival_rate": 0.3, "csi_error_db": -7},
+    "long": {"arrival_rate": 0.19, "bits": 640, "deadline": 8},
+    "array": {
+        "arrival_rate": 0.29, "num_stations": 4, "num_users": 16, "num_blocks": 2,
+        "num_antennas": 8, "cooperation": "beams",
+    },
+}  # fmt: skip
+_TUNED = Path(__file__).parent / "tuned" / "network"
+# Each round's share of the scored load, its budget, and its episodes. At the scored load,
+# `utility-plus` loses too few packets for its candidates to be ranked.
+_ROUNDS, _LEAST_GAIN = {"utility": (1.0, 350, 14), "utility-plus": (1.13, 300, 10)}, 0.1
+
+
+def tuned_file(setting: str, rule: str) -> Path:
+    return _TUNED / f"{setting}-{rule}.toml"
+
+
+def tune(setting: str, rule: str) -> None:
+    """Round after round, until one saves under a tenth of the losses."""
+    _TUNED.mkdir(exist_ok=True)
+    start, seed = rule, 1
+    while _round(setting, rule, start, seed, *_ROUNDS[rule]) > _LEAST_GAIN:
+        start, seed = f"{rule}:{tuned_file(setting, rule)}", seed + 1
+
+
+def _round(
+    setting: str, rule: str, start: str, seed: int, share: float, budget: int, episodes: int
+) -> float:
+    """The share of the losses that it saved, on validation episodes that it had not seen."""
+    out, own = tuned_file(setting, rule), SETTINGS[setting]
+    options = own | {
+        "arrival_rate": round(share * own["arrival_rate"], 4), "env": "network", "methods": start,
+        "out": out, "seed": seed, "budget": budget, "episode_length": 80, "warm_up": 15,
+        "episodes": episodes // 7 if setting == "plant" else episodes,
+    }  # fmt: skip
+    words = {k: ",".join(map(str, v)) if isinstance(v, tuple) else v for k, v in options.items()}
+    if urllc(["tune", *(f"--{name.replace('_', '-')}={word}" for name, word in words.items())]):
+        raise SystemExit(1)
+    record = tomllib.loads(out.read_text())["tuning"]
+    return float(1 - record["after"] / record["before"]) if record["before"] else 0.0
+
+
+if __name__ == "__main__":
+    for name in sys.argv[2:] or SETTINGS:
+        tune(name, sys.argv[1])
