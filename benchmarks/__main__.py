@@ -81,6 +81,7 @@ RATIOS = [
         for kind in ("mask", "band", "traffic", "network")
     ),
     Ratio("a packet of network evaluation against CartPole", f"{ENV} network-packets", CARTPOLE, 1),
+    Ratio("a packet in the hall against on a floor", f"{ENV} network-hall", f"{ENV} network-floor"),
     Ratio("network, 500 against 50 episodes", f"{NETWORK} 500", f"{NETWORK} 50", 0.1),
     Ratio(
         "network, 2,000 against 200 slots", f"{NETWORK} 50 --episode-length 2000", f"{NETWORK} 50",

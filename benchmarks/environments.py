@@ -17,7 +17,8 @@ import urllc_env
 from benchmarks.timing import median_seconds
 from urllc_env.envs.registration import ENV_IDS
 
-_WIDTH, _WEIGHTS = 1024, {"action": "weights", "observation": "features"}
+_WIDTH = 1024
+_WEIGHTS: dict[str, Any] = {"action": "weights", "observation": "features"}
 
 
 def _single(env: gym.Env[Any, Any], steps: int) -> float:
@@ -61,6 +62,10 @@ def _packets(env: str, method: str, source: Any, episodes: int) -> float:
     return seconds / result.packets
 
 
+def _hall(scenario: str = "factory-network") -> Any:
+    return urllc_env.make_network(scenario, num_stations=18, episode_length=100)
+
+
 def _mobile_env(size: str, steps: int) -> float:
     import mobile_env  # noqa: F401
 
@@ -94,6 +99,8 @@ ENVIRONMENTS: dict[str, Callable[[], float]] = {
         for kind in ("mask", "band", "traffic")
         for form, options in (("mask", {}), ("weights", _WEIGHTS))
     },
+    "network-hall": lambda: _packets("network", "utility", _hall(), 4),
+    "network-floor": lambda: _packets("network", "utility", _hall("workshop"), 4),
     "cold": lambda: _first_step(is_cold=True),
     "warm": lambda: _first_step(is_cold=False),
     "duality": lambda: _single(gym.make("URLLC-Mask-v0", checker="duality"), 10_000),

@@ -32,10 +32,11 @@ Checkpoints = Iterator[tuple[int, Any]]
 
 
 def _stable_baselines(algorithm: Any, env: str, num_envs: int, seed: int) -> Checkpoints:
-    """Every setting of the algorithm, its network and the environment's reward is the default."""
+    """All settings are the defaults. PPO's 2,048 steps between updates are spread over the rows."""
     env_id = {"traffic": "URLLC-Traffic-v1", "band": "URLLC-Band-v0"}[env]
     envs = agents.make_vec_env(env_id, num_envs, action="weights", observation="features")
-    model = algorithm("MlpPolicy", envs, seed=seed)
+    rollout = {"n_steps": 2048 // num_envs} if algorithm is PPO else {}
+    model = algorithm("MlpPolicy", envs, seed=seed, **rollout)
     with TemporaryDirectory() as folder:
         # Whole rollouts of PPO, which come to just under 200,000 steps.
         for steps in range(0, 200_000, 16_384):
@@ -74,10 +75,10 @@ _ON_TRAFFIC = (
     partial(_missed, _CELL, 200), "traffic", "control-constant", f"max-weight:{_TUNED}/default.toml"
 )  # fmt: skip
 PANELS = {
-    "ppo": Panel("PPO, traffic", partial(_stable_baselines, PPO, "traffic", 8), *_ON_TRAFFIC),
+    "ppo": Panel("PPO, traffic", partial(_stable_baselines, PPO, "traffic", 32), *_ON_TRAFFIC),
     "sac": Panel("SAC, traffic", partial(_stable_baselines, SAC, "traffic", 32), *_ON_TRAFFIC),
     "band": Panel(
-        "PPO, band", partial(_stable_baselines, PPO, "band", 8), _served, "band", "blockwise",
+        "PPO, band", partial(_stable_baselines, PPO, "band", 32), _served, "band", "blockwise",
         "lookahead",
     ),
     "mappo": Panel(

@@ -47,3 +47,11 @@ def channels(tmp_path):
     array = np.array([problem.channels for problem in problems_of("hotspot", 20)])
     np.save(tmp_path / "h.npy", array)
     return array
+
+
+@pytest.fixture(scope="session", autouse=True)
+def own_cache(tmp_path_factory):
+    """A hall's drops go to a folder of the test run, and not to the user's."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("URLLC_CACHE", str(tmp_path_factory.mktemp("cache")))
+        yield

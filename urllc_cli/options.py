@@ -16,7 +16,10 @@ _SCENARIO = f"{', '.join(SCENARIOS)}, or a TOML file. The defaults shown are hot
 _BESIDE: dict[type, dict[str, tuple[Any, str]]] = {
     Site: {
         "scenario": (str | None, f"{_SCENARIO} (default: hotspot)"),
-        "channels": (File, "A channel file to use in place of the simulated cell."),
+        "channels": (
+            File,
+            "A channel file in place of the simulated cell, or a network's site survey.",
+        ),
     },
     Radio: {
         "power_dbm": (float | None, "The power budget. With --noise-dbm, in place of --snr-db."),
@@ -71,7 +74,8 @@ class Reading:
     var: str | None = None
     """The variable, in MATLAB's spelling: H, data.train.H, H{2}, or H_re,H_im."""
     axes: Annotated[str | None, tyro.conf.arg(metavar="AXIS,...")] = None
-    """For each axis: sample, block, user, antenna, complex, or an index to pick."""
+    """For each axis: sample, block, user, antenna, complex, or an index to pick. A network's
+    file also has station, and may have cell and slot."""
     layout: str | None = None
     """The tool that wrote the file, in place of --axes, such as deepmimo, sionna or quadriga."""
     block_size: int | None = None

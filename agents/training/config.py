@@ -44,7 +44,7 @@ _ALGORITHMS = {
         False,
     ),
     "evolution": _Algorithm(
-        {"steps": 1_500_000, "num_envs": 32, "rollout": 64, "width": 12, "learning_rate": 0.007},
+        {"steps": 1_500_000, "num_envs": 32, "rollout": 64, "width": 12, "learning_rate": 0.01},
         (*_PPO_ONLY, "rounds", "entropy", "checker", "solver"),
     ),
     "central-critic": _Algorithm(

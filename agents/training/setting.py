@@ -41,7 +41,7 @@ class Setting:
         entry, own = environment(env), self.own_options(env)
         is_mix = isinstance(self.scenario, str) and self.scenario in CURRICULA
         if entry.has_stations and not is_mix and "split" not in self.options:
-            return self.network().source
+            return self.network(split).source
         options = part_traffic(self.values)[1] if own else self.options
         options = {k: v for k, v in options.items() if k not in ("scenario", "reward")}
         if "split" in options:
@@ -55,8 +55,9 @@ class Setting:
         require_known(f"curriculum for env {env!r}:", self.scenario, entry.curricula)
         return CURRICULA[self.scenario]
 
-    def network(self) -> NetworkSource:
-        return make_network(**{name: v for name, v in self.values.items() if name != "reward"})
+    def network(self, split: str) -> NetworkSource:
+        part = {"split": split} if self.options.get("channels") is not None else {}
+        return make_network(**{k: v for k, v in self.values.items() if k != "reward"}, **part)
 
     def own_options(self, env: str) -> dict[str, Any]:
         """The options that belong to the environment `env`, and not to the scenario."""

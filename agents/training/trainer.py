@@ -186,9 +186,11 @@ def _pool_for(source: ProblemSource, config: TrainConfig) -> Pool | None:
             "test split only; urllc draw --stream train gives others",
             stacklevel=2,
         )
-    if not isinstance(source, Scenario) or source.hall is None:
+    if not isinstance(source, Scenario) or source.hall is None or source.num_stations:
         if config.pool is not None:
-            raise ValueError("pool only applies to a factory hall, which is slow to draw")
+            raise ValueError(
+                "pool only applies to one cell in a factory hall; a network has num_drops"
+            )
         return None
     if not environment(config.env).takes_pools:
         raise ValueError(

@@ -186,7 +186,7 @@ class NetworkValidation(TrafficValidation):
     def _episodes_of(self, setting: Setting) -> list[Any]:
         if isinstance(source := setting.source("validation", "network"), NetworkCurriculum):
             return source.validation_episodes()
-        return [setting.network()]
+        return [setting.network("validation")]
 
     def measure(self, scorer: Scorer, references: Curves) -> tuple[float, Curves]:
         tags = self._play(NetworkAgent(scorer))

@@ -5,7 +5,6 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-import agents
 import baselines
 from baselines.network.link_adaptation import colour_stations
 from urllc_env import evaluate_traffic, make_network

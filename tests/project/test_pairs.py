@@ -19,6 +19,7 @@ from urllc_env.simulation.traffic import TRAFFIC_FIELDS
 
 MOVING, AGED = {"speed": 3}, {"speed": 3, "estimate_age": 1e-3}
 STORED = complex_normal(np.random.default_rng(0), 30, 4, 2)
+STORED_NETWORK = 1e-4 * complex_normal(np.random.default_rng(0), 30, 2, 4, 2, 2)
 SETTINGS = {
     "num_users": (3, {}), "cell_radius": (50, {}), "min_distance": (10, {}),
     "placement": ("distance", {}), "reference_distance": (20, {}), "path_loss_exponent": (2, {}),
@@ -34,7 +35,7 @@ SETTINGS = {
     "slot_length": (5e-4, MOVING), "episode_length": (5, {}), "pilot_period": (3, {}),
     "draw_errors": (True, {}), "fading": ("jakes", MOVING),
     "num_stations": (3, {}), "station_spacing": (40, {}), "cooperation": ("beams", {}),
-    "action": ("weights", {}), "observation": ("features", {}),
+    "num_drops": (2, {"hall": "DH"}), "action": ("weights", {}), "observation": ("features", {}),
 }  # fmt: skip
 BASE = {
     "traffic": {"num_users": 4, "num_antennas": 2, "episode_length": 12},
@@ -50,6 +51,8 @@ def options_of(env, changed, beside):
     values = {name: SETTINGS[name][0] for name in changed}
     if env == "network" and "fading" in values:
         values["fading"] = "gauss-markov"  # the other is its default
+    if env == "network" and "channels" in values:
+        values |= {"channels": STORED_NETWORK, "axes": "slot,cell,user,station,antenna"}
     return BASE[env] | needed | values
 
 
@@ -108,6 +111,7 @@ def covering_rows(env):
     """Few sets of settings that run, such that each pair that runs stands in one of them."""
     left_out = (
         "hall",
+        "num_drops",
         "channels",
         "action",  # these two belong to an agent, and not to a table
         "observation",

@@ -9,6 +9,7 @@ from urllc_cli.values import given
 from urllc_env import make_scenario
 from urllc_env.instances.drawing import draw_to_file
 from urllc_env.names import counted, require_known
+from urllc_env.network.drawing import draw_network_to_file
 from urllc_env.storage import require_writable
 
 
@@ -23,7 +24,7 @@ class Draw:
     out: Path
     """The .npz file."""
     instances: int = 200
-    """How many problems."""
+    """How many problems, or drops of a network. A hall's network has only --num-drops."""
     seed: int = 0
     """Picks the set."""
     stream: str = "test"
@@ -36,9 +37,11 @@ class Draw:
             raise ValueError("draw takes a scenario; --channels are already drawn")
         require_writable(self.out, inputs=[options.get("qos")])
         scenario = make_scenario(**options)
+        draw = draw_network_to_file if scenario.num_stations else draw_to_file
+        count = min(self.instances, len(scenario.kept_drops or range(self.instances)))
         with progress_bars() as progress:
-            draw_to_file(
-                self.out, scenario, self.instances, seed=self.seed, stream=self.stream,
+            draw(
+                self.out, scenario, count, seed=self.seed, stream=self.stream,
                 track=lambda drops: progress.track(drops, description="drawing"),
             )  # fmt: skip
-        say(f"saved {counted(self.instances, 'instance')} of {scenario.name} in {self.out}")
+        say(f"saved {counted(count, 'instance')} of {scenario.name} in {self.out}")

@@ -28,6 +28,7 @@ class OnNetwork(OverTime):
         "num_stations",
         "station_spacing",
         "cooperation",
+        "num_drops",
     )
     default_methods = methods_for_estimates = "agent,utility-plus,utility,link-adaptation,reuse"
     capacity_methods = "agent,utility-plus,utility"
@@ -40,7 +41,7 @@ class OnNetwork(OverTime):
 
     @cached_property
     def episodes(self) -> NetworkSource:  # type: ignore[override]
-        return make_network(**self.options)
+        return make_network(**self.options | ({"split": self.split} if self.has_file else {}))
 
     def controls(self) -> list[Method]:
         """Our agent turns the dials of `utility-plus`. A stock one gives weights."""

@@ -14,9 +14,10 @@ from urllc_env.envs.fronts.single import SingleEnv
 from urllc_env.envs.fronts.vector import BatchedEnv
 from urllc_env.envs.network_encoding import encode_network, network_spaces
 from urllc_env.envs.rewards import Outcome, Reward, minus_misses
-from urllc_env.envs.simulator import ScenarioLike, Simulator, Transition
+from urllc_env.envs.simulator import ScenarioLike, Simulator, Transition, warn_of_whole_file
 from urllc_env.envs.starts import Generators
 from urllc_env.envs.weights import shares_from_weights
+from urllc_env.instances.file_drops import FileDrops
 from urllc_env.instances.sources import ProblemSource
 from urllc_env.network.simulation import Network, NetworkReport, as_action
 from urllc_env.network.source import DEFAULT_SCENARIO, make_network
@@ -77,6 +78,9 @@ class NetworkSimulator(Simulator):
 
     def _make_source(self, scenario: ScenarioLike, overrides: dict[str, Any]) -> ProblemSource:
         self.episodes = make_network(scenario, **overrides)
+        kept = self.episodes.kept
+        if isinstance(kept, FileDrops) and kept.split is None and not kept.is_one_site:
+            warn_of_whole_file()
         return self.episodes.source
 
     def reset(self, rngs: Generators, rows: Ints | None = None) -> None:

@@ -248,6 +248,14 @@ class MaskingSimulator(Simulator):
         return self._rule.penalise(self._rewards(outcome), outcome.feasible)
 
 
+def warn_of_whole_file() -> None:
+    warnings.warn(
+        "this environment draws from all of the channels, their test split included; "
+        "give split='train' to train on it, or split='all'",
+        stacklevel=3,
+    )
+
+
 def _as_source(scenario: ScenarioLike, overrides: dict[str, Any]) -> ProblemSource:
     if isinstance(scenario, str | PathLike | Mapping | Scenario):
         made = make_scenario(scenario, **overrides)
@@ -257,11 +265,7 @@ def _as_source(scenario: ScenarioLike, overrides: dict[str, Any]) -> ProblemSour
                 if overrides.get(name) not in (None, "all"):
                     raise ValueError(f"{name} only applies with channels; seeds part drawn ones")
         elif not stored.is_chosen and stored.can_split(made.num_users):
-            warnings.warn(
-                "this environment draws from all of the channels, their test split included; "
-                "give split='train' to train on it, or split='all'",
-                stacklevel=2,
-            )
+            warn_of_whole_file()
         return made
     source = as_source(scenario)
     if overrides:

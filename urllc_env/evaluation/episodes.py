@@ -75,7 +75,9 @@ def evaluate_traffic(
     if isinstance(source, NetworkSource) and (bound or not schedulers):
         raise ValueError("a network has no bound, and needs at least one scheduler")
     names = [*schedulers, *([BOUND] if bound else [])]
-    if (part := held_out_part(source.source, split)) is not source.source:
+    if isinstance(source, NetworkSource):
+        source = source.held_out(split)
+    elif (part := held_out_part(source.source, split)) is not source.source:
         source = EpisodeSource(part, source.traffic)
     last = _last_episode(source, episodes, precision, max_episodes)
     labels = source.clusters(last, is_quiet=split == "validation")
@@ -178,7 +180,10 @@ def _play(
             jobs.append(
                 replace(whole, schedulers=schedulers, rng=copy.deepcopy(whole.rng), indices=part)
             )
-            for index in part:  # a stream cannot be skipped, only drawn
+            if isinstance(source, NetworkSource):
+                source.skip(whole.rng, len(part))
+                continue
+            for index in part:  # a cell's stream cannot be skipped, only drawn
                 source.draw(whole.rng, index)
         running = run_jobs(EpisodeJob.play, jobs, None if dask and workers == 1 else workers, dask)
     tallies = []

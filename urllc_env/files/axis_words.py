@@ -11,7 +11,11 @@ Roles: TypeAlias = tuple[str | int, ...]
 
 # An axis of length 2, and what its two entries hold.
 PARTS = {"complex" if form == CARTESIAN else "+".join(form): form for form in FORMS}
-ROLES = ("sample", "user", "antenna", "drop", "block", *PARTS)
+NETWORK_ROLES = ("station", "cell", "slot")
+"""The station that sends; the one that a user belongs to; and time within a drop."""
+ROLES = ("sample", "user", "antenna", "drop", "block", *NETWORK_ROLES, *PARTS)
+INNER_ROLES = ("slot", "block", "cell", "user", "station", "antenna")
+"""The order in which a sample's axes are read."""
 
 
 def parse_axes(text: str) -> Roles:
@@ -23,11 +27,13 @@ def parse_axes(text: str) -> Roles:
         else:
             require_known("axis (or an index from 0)", word, ROLES)
             roles.append(word)
-    optional = max(roles.count("drop"), roles.count("block"), sum(role in PARTS for role in roles))
+    optional = max(
+        *map(roles.count, ("drop", "block", *NETWORK_ROLES)), sum(role in PARTS for role in roles)
+    )
     if roles.count("user") != 1 or roles.count("antenna") != 1 or optional > 1:
         raise ValueError(
-            f"--axes {text!r} must name user once, antenna once, and drop, block and complex "
-            "at most once"
+            f"--axes {text!r} must name user once, antenna once, and drop, block, station, "
+            "cell, slot and complex at most once"
         )
     return tuple(roles)
 
@@ -50,5 +56,6 @@ def outcome(roles: Roles, shape: tuple[int, ...]) -> str:
     """How many samples, users and antennas `roles` make of `shape`."""
     samples = math.prod(shape[axis] for axis in sample_axes(roles))
     users, antennas = shape[roles.index("user")], shape[roles.index("antenna")]
-    blocks = f"blocks {shape[roles.index('block')]}, " if "block" in roles else ""
+    more = (role for role in ("block", *NETWORK_ROLES) if role in roles)
+    blocks = "".join(f"{role}s {shape[roles.index(role)]}, " for role in more)
     return f"samples {samples}, {blocks}users {users}, antennas {antennas}"

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 from urllc_env.arrays import require_count
 from urllc_env.files.axes.fitting import fit, say_default_order, say_outermost
 from urllc_env.files.axes.layouts import LAYOUTS
-from urllc_env.files.axis_words import Roles, parse_axes
+from urllc_env.files.axis_words import INNER_ROLES, NETWORK_ROLES, Roles, parse_axes
 from urllc_env.files.drawn import read_drawn
 from urllc_env.files.formats.contents import Array, in_memory
 from urllc_env.files.guesses import say, saying_guesses
@@ -79,8 +79,12 @@ def read_channels(
     limit: int | None = None,
     part: Callable[[tuple[int, ...]], range] | None = None,
     block_size: int | None = None,
+    is_network: bool = False,
 ) -> NDArray[np.complex128]:
-    """As `load_channels`, but `part` is given the length of each sample axis, outermost first."""
+    """As `load_channels`, but `part` is given the length of each sample axis, outermost first.
+
+    With `is_network`, the array has all of `INNER_ROLES` after its samples.
+    """
     if layout is not None:
         require_known("layout", layout, LAYOUTS)
         if axes is not None:
@@ -107,7 +111,13 @@ def read_channels(
 
     is_file = isinstance(source, str | os.PathLike)
     with _opened(source, var, stated) as (array, roles):
-        fitted = fit(array, roles, layout, has_blocks=block_size is not None)
+        has_blocks = block_size is not None
+        fitted = fit(array, roles, layout, has_blocks=has_blocks, is_network=is_network)
+        if not is_network and {*fitted[0]} & {*NETWORK_ROLES}:
+            raise ValueError(
+                "with an axis of stations, cells or slots this is a network: use --env network, or "
+                "pick one station by its index in --axes"
+            )
         channels = read_samples(array, *fitted, partial(choose, array), block_size or 1)
         if is_file and not channels.imag.any() and channels.any():
             say(
@@ -116,6 +126,9 @@ def read_channels(
             )
         if roles is None and layout is None and (is_file or _seems_to_end_in_samples(array)):
             say_default_order(array)
+    if is_network:
+        lacking = [at for at, role in enumerate(INNER_ROLES, 1) if role not in fitted[0]]
+        channels = np.expand_dims(channels, lacking)
     return np.conjugate(channels, out=channels) if conjugate else channels
 
 

@@ -14,7 +14,8 @@ from urllc_env.files.formats.contents import Array
 from urllc_env.files.formats.numpy_files import open_npz
 from urllc_env.storage import atomic_file, software_versions
 
-_FORMAT, _VERSION, _RECORD = "urllc-channels", 1, "urllc_record"
+_FORMAT, _VERSION, _RECORD = "urllc-channels", 2, "urllc_record"
+"""Version 2 holds networks. One cell is still written as version 1."""
 _MOST_RECORD_BYTES = 1 << 24
 PER_USER = ("path_gains", "positions", "picks")
 """The (N, K) arrays beside `channels`. `picks` are indices into the scenario's packet choices."""
@@ -31,8 +32,10 @@ def write_drawn(
     path: Path, arrays: dict[str, Any], scenario: dict[str, Any], stream: str, seed: int
 ) -> None:
     axes = ",".join(["sample", *["block"] * (arrays["channels"].ndim == 4), "user", "antenna"])
+    is_network = "num_stations" in scenario
+    axes = "drop,slot,block,user,station,antenna" if is_network else axes
     record = {
-        "format": _FORMAT, "format_version": _VERSION, "axes": axes, "scenario": scenario,
+        "format": _FORMAT, "format_version": 1 + is_network, "axes": axes, "scenario": scenario,
         "stream": stream, "seed": seed, "versions": software_versions(),
     }  # fmt: skip
     with atomic_file(path) as file:
@@ -52,18 +55,20 @@ def read_drawn(source: object) -> Drawn | None:
             record = json.loads(str(np.lib.format.read_array(file, allow_pickle=False)))
         if not isinstance(record, dict) or record.get("format") != _FORMAT:
             raise ValueError("its record is not one of `urllc draw`")
-        if record.get("format_version") != _VERSION:
+        if record.get("format_version") not in range(1, _VERSION + 1):
             raise ValueError(
                 f"it has format version {record.get('format_version')}; upgrade urllc-env"
             )
         return Drawn(str(record["axes"]), dict(record["scenario"]), str(record["stream"]))
 
 
-def read_per_user(path: str | os.PathLike[str]) -> dict[str, NDArray[Any]]:
-    """Those of `PER_USER` that a drawn file has."""
+def read_per_user(
+    path: str | os.PathLike[str], names: tuple[str, ...] = PER_USER
+) -> dict[str, NDArray[Any]]:
+    """Those of the arrays `names` that a drawn file has."""
     with reading(Path(path)), zipfile.ZipFile(path) as archive:
         root = open_npz(archive)
-        found = {name: root.field(name) for name in PER_USER if name in root.fields}
+        found = {name: root.field(name) for name in names if name in root.fields}
         return {
             name: array.read(tuple(slice(0, length) for length in array.shape))
             for name, array in found.items()

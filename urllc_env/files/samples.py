@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from urllc_env.files.axis_words import PARTS, Roles, parts_word, sample_axes
+from urllc_env.files.axis_words import INNER_ROLES, PARTS, Roles, parts_word, sample_axes
 from urllc_env.files.formats.contents import Array, Box, Shape, real_values
 from urllc_env.files.guesses import say
 from urllc_env.files.limits import MAX_ANTENNAS, MAX_USERS, require_bytes, require_count
@@ -19,23 +19,26 @@ def read_samples(
     """The (sample, user, antenna) gains of the samples that `choose` picks from the axes' lengths.
 
     Sample axes flatten outermost first. `shape` is the array's, padded to `roles`. A block axis
-    comes second. Of each `block_size` entries on it, the middle one stands for the block.
+    and a network's stand as in `INNER_ROLES`. Of each `block_size` entries on the block axis,
+    the middle one stands for the block.
     """
     outer, parts = sample_axes(roles), parts_word(roles)
-    inner = [roles.index(role) for role in ("block", "user", "antenna") if role in roles]
+    names = [role for role in INNER_ROLES if role in roles]
+    inner = [roles.index(role) for role in names]
     kept = [*outer, *inner]
     order = kept + [axis for axis in range(len(roles)) if axis not in kept]
-    lengths, (*blocks, users, antennas) = [shape[a] for a in outer], [shape[a] for a in inner]
+    lengths, sizes = [shape[a] for a in outer], [shape[a] for a in inner]
+    users, antennas = shape[roles.index("user")], sizes[-1]
     require_count("users", users, MAX_USERS, "; check --axes")
     require_count("antennas", antennas, MAX_ANTENNAS, "; check --axes")
     wanted = choose(tuple(lengths))
     count = wanted.stop - wanted.start
     require_bytes(
         f"{count:,} samples of {users:,} users and {antennas:,} antennas",
-        16 * count * math.prod(blocks) * users * antennas,
+        16 * count * math.prod(sizes),
         "; read fewer with --limit",
     )
-    channels = np.empty((count, *blocks, users, antennas), np.complex128)
+    channels = np.empty((count, *sizes), np.complex128)
     box = [
         slice(role, role + 1) if isinstance(role, int) else slice(0, length)
         for role, length in zip(roles, shape, strict=True)
@@ -55,13 +58,15 @@ def read_samples(
             channels[done : done + size].reshape(values.shape)[...] = values
         done += size
     if block_size > 1:
-        channels = _middles(channels, block_size)
-    _require_finite(channels, wanted.start)
+        channels = _middles(channels, 1 + names.index("block"), block_size)
+    _require_finite(channels, names, wanted.start)
     return channels
 
 
-def _middles(channels: NDArray[np.complex128], block_size: int) -> NDArray[np.complex128]:
-    subcarriers = channels.shape[1]
+def _middles(
+    channels: NDArray[np.complex128], axis: int, block_size: int
+) -> NDArray[np.complex128]:
+    subcarriers = channels.shape[axis]
     blocks, left = divmod(subcarriers, block_size)
     if not blocks:
         raise ValueError(f"--block-size {block_size} exceeds the {subcarriers} subcarriers")
@@ -69,7 +74,7 @@ def _middles(channels: NDArray[np.complex128], block_size: int) -> NDArray[np.co
         f"the middle one of each {block_size} subcarriers stands for its block"
         + (f"; the last {left} make no whole block, and are left out" if left else "")
     )
-    return np.ascontiguousarray(channels[:, block_size // 2 :: block_size][:, :blocks])
+    return np.asarray(channels.take(block_size // 2 + block_size * np.arange(blocks), axis))
 
 
 def _boxes(lengths: Shape, start: int, stop: int) -> Iterator[Box]:
@@ -87,13 +92,13 @@ def _boxes(lengths: Shape, start: int, stop: int) -> Iterator[Box]:
         start += rows * (end - offset)
 
 
-def _require_finite(channels: NDArray[np.complex128], first_sample: int) -> None:
+def _require_finite(channels: NDArray[np.complex128], names: list[str], first_sample: int) -> None:
     bad = ~np.isfinite(channels)
     if bad.any():
-        sample, *block, user, antenna = np.unravel_index(bad.argmax(), bad.shape)
-        kind = "NaN" if np.isnan(channels[sample, *block, user, antenna]) else "infinite"
-        where = "".join(f"block {index}, " for index in block)
+        sample, *place = np.unravel_index(bad.argmax(), bad.shape)
+        kind = "NaN" if np.isnan(channels[sample, *place]) else "infinite"
+        where = ", ".join(f"{name} {index}" for name, index in zip(names, place, strict=True))
         raise ValueError(
-            f"the gain at sample {first_sample + int(sample)}, {where}user {user}, antenna "
-            f"{antenna} (counted from 0) is {kind}; {bad.sum():,} of those read are not finite"
+            f"the gain at sample {first_sample + int(sample)}, {where} (counted from 0) is {kind}; "
+            f"{bad.sum():,} of those read are not finite"
         )

@@ -17,17 +17,21 @@ from urllc_env.physics.problem import ProblemBatch
 STREAMS = ("test", "validation", "train")
 
 
+def stream_rng(stream: str, seed: int) -> np.random.Generator:
+    require_count("seed", seed, least=0)
+    require_known("stream", stream, STREAMS)
+    return np.random.default_rng(seed) if stream == "train" else held_out_rng(stream, seed)
+
+
 def draw_to_file(
     path: Path, scenario: Scenario, count: int, *, seed: int, stream: str,
     track: Callable[[range], Iterable[Any]] = iter,
 ) -> None:  # fmt: skip
     """Save the channels of the first `count` problems of a stream, before any estimation."""
     require_count("instances", count)
-    require_count("seed", seed, least=0)
-    require_known("stream", stream, STREAMS)
+    rng = stream_rng(stream, seed)
     gains = count * (scenario.num_blocks or 1) * scenario.num_users * scenario.num_antennas
     require_bytes(f"{count:,} instances", 16 * gains, "; draw fewer")
-    rng = np.random.default_rng(seed) if stream == "train" else held_out_rng(stream, seed)
     problems = ProblemStream(scenario.without_error(), rng)
     drawn = ProblemBatch.join([problems.take(1) for _ in track(range(count))])
     arrays = {

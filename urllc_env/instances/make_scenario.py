@@ -14,6 +14,7 @@ from urllc_env.arrays import as_floats, require_count
 from urllc_env.files import load_qos, read_toml
 from urllc_env.files.axis_words import parse_axes, sample_axes
 from urllc_env.files.drawn import Drawn, read_drawn, read_per_user
+from urllc_env.instances.file_drops import FileDrops, read_drops
 from urllc_env.instances.report import report_channels, report_rule_1
 from urllc_env.instances.scenario import CELL_FIELDS, SCENARIOS, Scenario
 from urllc_env.instances.settings import Site, names_in
@@ -75,7 +76,7 @@ def make_scenario(
         _add_once(overrides, {"snr_db": power_dbm - noise_dbm}, "power_dbm with noise_dbm")
     values |= _one_way_to_give_the_error(_fixed_qos_wins(overrides))
     if channels is not None and values.get("num_stations", base.num_stations) is not None:
-        raise ValueError("a network takes no channel file; give it a channel_model")
+        return _on_own_network(channels, split, base, values, reading)
     if channels is not None:
         reading["split_rule"] = split_rule or SPLIT_RULE
         if (drawn := read_drawn(channels)) is not None and base is SCENARIOS["hotspot"]:
@@ -88,12 +89,14 @@ def make_scenario(
     elif isinstance(held := values.get("channel_model", base.channel_model), StoredChannels):
         num_users = values.get("num_users", base.num_users)
         values["channel_model"] = _split_again(held, split, split_rule, num_users)
-    if values.get("num_blocks") == 1 and "block_correlation" not in values:
+    elif isinstance(held, FileDrops) and split is not None:
+        values["channel_model"] = held.in_split(split)
+    if (values.get("num_blocks") == 1 or has_hall) and "block_correlation" not in values:
         values["block_correlation"] = Site.block_correlation  # the scenario's own has no effect
     has_model = has_hall or values.get("channel_model", base.channel_model) is not None
     is_network = values.get("num_stations", base.num_stations) is not None
     for name in (
-        {*CELL_FIELDS[: -1 if is_network else None]} & {*overrides}
+        {*CELL_FIELDS[: -1 if is_network and not has_hall else None]} & {*overrides}
         if has_model or is_network
         else ()
     ):
@@ -233,6 +236,30 @@ def _with_stored(
             )
     name = overrides.get("name", Path(stored.origin or "array").name)
     return values | sizes | {"name": name, "channel_model": stored}
+
+
+def _on_own_network(
+    channels: Any, split: str | None, base: Scenario, values: dict[str, Any],
+    reading: dict[str, Any],
+) -> Scenario:  # fmt: skip
+    """The file takes the place of the scenario's floor or hall, and sets what sizes it can."""
+    drops, drawn = read_drops(channels, **reading), read_drawn(channels)
+    idle = ("channel_model", "hall", "station_spacing", "num_drops", *CELL_FIELDS[:-1])
+    for name in values.keys() & {*idle, *CELL_FIELDS[-1:] * drops.has_own_fading}:
+        raise ValueError(f"{name} has no effect on your own network")
+    own: dict[str, Any] = {"name": Path(drops.origin or "array").name}
+    if drawn is not None and base is SCENARIOS["workshop"]:
+        kept = ("num_antennas", "num_blocks", "block_correlation", "cooperation", "carrier")
+        unset = {name: getattr(Scenario, name) for name in ("csi_error_db", "coding_gap_db")}
+        own |= unset | _link_of(drawn, values)
+        own |= {name: drawn.scenario.get(name, getattr(Scenario, name)) for name in kept}
+    own |= {name: getattr(Scenario, name) for name in idle} | drops.sizes
+    if drops.has_own_fading or (own | values).get("num_blocks") == 1:
+        own["block_correlation"] = Site.block_correlation
+    own["channel_model"] = drops if split is None else drops.in_split(split)
+    made = replace(base, **own | values)
+    drops.report(made.snr_db, made.has_error)
+    return made
 
 
 def _link_of(drawn: Drawn, given: dict[str, Any]) -> dict[str, Any]:

@@ -8,6 +8,8 @@ from typing import Any, Self, cast
 import numpy as np
 
 from urllc_env.arrays import Complexes, Floats, Ints, as_floats, require_count
+from urllc_env.instances.hall_drops import HallDrops
+from urllc_env.instances.kept_drops import KeptDrops
 from urllc_env.instances.settings import Knowledge, Packets, Radio, Site, names_in
 from urllc_env.instances.sources import ProblemSource
 from urllc_env.names import lists_inherited, require_known, takes_in_order
@@ -91,7 +93,7 @@ class Scenario(Knowledge, Packets, Radio, Site, ProblemSource):
     @property
     def has_floor(self) -> bool:
         """Whether the built-in floor places a network's stations and users."""
-        return self.num_stations is not None and self.channel_model is None
+        return self.num_stations is not None and self.channel_model is None and self.hall is None
 
     @property
     def model_in_words(self) -> str:
@@ -101,10 +103,18 @@ class Scenario(Knowledge, Packets, Radio, Site, ProblemSource):
     def factory_hall(self) -> FactoryHall | None:
         return self._model if isinstance(self._model, FactoryHall) else None
 
+    @cached_property
+    def kept_drops(self) -> KeptDrops | None:
+        """A network's drops, where they come from a file or a hall."""
+        if self.num_stations is not None and self.factory_hall is not None:
+            return HallDrops(self.factory_hall, self.num_drops)
+        return self.channel_model if isinstance(self.channel_model, KeptDrops) else None
+
     @property
     def idle_cell_fields(self) -> tuple[str, ...]:
         """Those that another model replaces. A network fades over its blocks as the cell does."""
-        return () if self.has_cell else CELL_FIELDS[: -1 if self.num_stations else None]
+        fades = self.num_stations and not getattr(self.kept_drops, "has_own_fading", False)
+        return () if self.has_cell else CELL_FIELDS[: -1 if fades else None]
 
     def without_error(self) -> "Scenario":
         """The same draws, before estimation."""
@@ -200,7 +210,8 @@ class Scenario(Knowledge, Packets, Radio, Site, ProblemSource):
             }
         if model is not None:
             name = getattr(model, "__qualname__", type(model).__qualname__)
-            values["channel_model"] = name if self.stored is None else self.stored.describe()
+            kept = self.kept_drops if self.stored is None else self.stored
+            values["channel_model"] = name if kept is None else kept.describe()
         return {k: list(v) if isinstance(v, tuple) else v for k, v in values.items()}
 
     @cached_property
@@ -223,6 +234,9 @@ class Scenario(Knowledge, Packets, Radio, Site, ProblemSource):
 
     def _check_network(self) -> None:
         require_known("cooperation", self.cooperation, ("none", "beams"))
+        require_count("num_drops", self.num_drops)
+        if self.num_drops != Site.num_drops and None in (self.hall, self.num_stations):
+            raise ValueError("num_drops needs a network in a hall, such as factory-network")
         if self.num_stations is None:
             for name in ("station_spacing", "cooperation"):
                 if getattr(self, name) != getattr(Site, name):
@@ -234,8 +248,11 @@ class Scenario(Knowledge, Packets, Radio, Site, ProblemSource):
         size = (self.num_stations, self.num_users, blocks, self.num_antennas)
         words = "{:,} stations × {:,} users each × {:,} blocks × {:,} antennas".format(*size)
         require_network_memory(words, network_bytes(*size))
-        if self.hall is not None or self.stored is not None:
-            raise ValueError("a network takes no hall or channel file; give it a channel_model")
+        if self.stored is not None:
+            raise ValueError("these channels are one cell's; a network's need an axis of stations")
+        for name, size in getattr(self.channel_model, "sizes", {}).items():
+            if (getattr(self, name) or 1) != size:
+                raise ValueError(f"{name} is {getattr(self, name)}, but the file gives {size}")
 
     def _require_one_cell(self) -> None:
         if self.num_stations is not None:
@@ -245,14 +262,15 @@ class Scenario(Knowledge, Packets, Radio, Site, ProblemSource):
 
     def _warn_of_idle_fields(self) -> None:
         replaced_by = dict.fromkeys(self.idle_cell_fields, self.model_in_words)
-        if self.channel_model is not None:
+        if self.num_stations and not self.has_floor:
             replaced_by["station_spacing"] = self.model_in_words
         for name in _CHOICE_FIELDS:
             if getattr(self, name):
                 replaced_by[name.removesuffix("_choices")] = name
         if "block_correlation" not in replaced_by and (self.num_blocks or 1) == 1:
             replaced_by["block_correlation"] = "a single block"
-        if self.speed is None and self.hall is None and not self.has_floor:
+        is_usual = self.num_stations and self.carrier == _NETWORK["carrier"]
+        if self.speed is None and self.hall is None and not self.has_floor and not is_usual:
             replaced_by["carrier"] = "users without a speed"
         for name, rival in replaced_by.items():
             if getattr(self, name) != getattr(Scenario, name):
@@ -302,5 +320,9 @@ SCENARIOS = {
         ),
         Scenario(name="workshop", num_stations=6, num_users=10, num_blocks=4, **_NETWORK),
         Scenario(name="plant", num_stations=18, num_users=20, num_blocks=8, **_NETWORK),
+        Scenario(
+            name="factory-network", num_stations=18, num_users=10, num_blocks=4, hall="DH",
+            **{name: value for name, value in _NETWORK.items() if name != "block_correlation"},
+        ),
     )
 }  # fmt: skip

@@ -52,6 +52,8 @@ class Site:
     """Stations, S. With it, the scenario is a network, and each station has K users."""
     station_spacing: float = 20.0
     """On a network: metres from each station to the next."""
+    num_drops: int = 20
+    """On a network in a hall: how many drops training, validation and test each keep."""
     cooperation: str = "none"
     """On a network: none, or beams, where each station's beams avoid its neighbours' users."""
 

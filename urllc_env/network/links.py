@@ -14,6 +14,7 @@ from urllc_env.compiler import compiled
 from urllc_env.network.normals import Singles, Streams, fill_normals
 from urllc_env.network.source import NetworkEpisode, NetworkSource
 from urllc_env.physics.channels import Jakes, rayleigh
+from urllc_env.physics.track import Track
 
 SingleComplexes = NDArray[np.complex64]
 
@@ -39,8 +40,8 @@ class Links:
 
     def start(self, episodes: Sequence[NetworkEpisode], rows: Ints) -> None:
         source, (stations, users, _, antennas) = self._source, self._source.size
-        for row, ((gains, _, _, channels), _, seed) in zip(rows, episodes, strict=True):
-            rng = np.random.default_rng([seed, 0])
+        for row, (drop, _, seed) in zip(rows, episodes, strict=True):
+            rng, gains, channels = np.random.default_rng([seed, 0]), drop.path_gains, drop.channels
             self._streams[row] = rng.integers(2**64, dtype=np.uint64)
             # Settings given per user belong to the last axis.
             terms = np.array(source.ageing.at_pilots(gains.T.reshape(stations, stations, users)))
@@ -48,6 +49,8 @@ class Links:
             self.terms[row, 0] **= 0.5
             if channels is not None:
                 self._courses[row] = channels / np.sqrt(np.where(gains > 0, gains, 1))[..., None]
+            elif drop.track is not None:
+                self._courses[row] = Track(rng, drop.track, source.ageing.turn or 0.0)
             elif source.ageing.turn is not None:
                 ones = np.ones(self.true.shape[1:4])
                 self._courses[row] = Jakes(
@@ -61,7 +64,10 @@ class Links:
         at_pilots = rows[slots[rows] % source.traffic.pilot_period == 0]
         if not source.has_past:
             for row in rows:
-                self._fading[row] = self._courses[row][(slots[row] - self._warm_up) % source.length]
+                course = self._courses[row]
+                self._fading[row] = course[
+                    (slots[row] - self._warm_up) % source.length % len(course)
+                ]
         elif ageing.turn is None:
             memories = np.where(slots > 0, source.traffic.fading_correlation, 0.0)
             _fade(rows, memories, across, self._streams, _parts(self._fading))
@@ -69,11 +75,9 @@ class Links:
                 self.measured[at_pilots] = self._fading[at_pilots]
         else:
             for row in rows:
-                self._fading[row] = _over_blocks(
-                    self._courses[row].at([slots[row] + ageing.delay])[0], across
-                )
+                self._fading[row] = _at(self._courses[row], slots[row] + ageing.delay, across)
             for row in at_pilots if self.measured is not self._fading else ():
-                self.measured[row] = _over_blocks(self._courses[row].at([slots[row]])[0], across)
+                self.measured[row] = _at(self._courses[row], slots[row], across)
         self.kept = ageing.kept(slots)
         has_noise = source.source.has_error
         _reveal(
@@ -130,11 +134,13 @@ def _parts(links: SingleComplexes) -> Singles:
     return links.view(np.float32).reshape(*links.shape[:2], -1)
 
 
-def _over_blocks(independent: Complexes, correlation: float) -> Complexes:
-    for block in range(1, len(independent)):
-        independent[block] *= np.sqrt(1 - correlation**2)
-        independent[block] += correlation * independent[block - 1]
-    return independent
+def _at(course: Jakes | Track, slot: float, across: float) -> NDArray[Any]:
+    """(B, U, S, Nt). Jakes's blocks are independent, and get the correlation `across` here."""
+    blocks: NDArray[Any] = course.at([slot])[0]
+    for block in range(1, len(blocks) if isinstance(course, Jakes) else 0):
+        blocks[block] *= np.sqrt(1 - across**2)
+        blocks[block] += across * blocks[block - 1]
+    return blocks
 
 
 @compiled

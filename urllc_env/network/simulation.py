@@ -51,6 +51,7 @@ class Network:
         self._packets = PacketStream(source.arrivals, count)
         self.drops: dict[int, NetworkDrop] = {}
         self._rows, self._users = np.arange(count), np.arange(users)
+        self._is_there = np.ones((count, users), np.bool_)
         self._gains = np.zeros((count, users, stations))
         self._closeness = np.zeros((count, stations, stations))
         self._interference, self._last_interference = np.zeros((2, *self.shape))
@@ -68,6 +69,7 @@ class Network:
         for row, (drop, _, seed) in zip(rows.tolist(), episodes, strict=True):
             self.drops[row], self._gains[row] = drop, drop.path_gains
             self._closeness[row] = _closeness(drop)
+            self._is_there[row] = True if drop.devices is None else drop.devices >= 0
             self._packets.start(row, seed)
         self._users_packets.path_gains = self._gains[:, self._users, self.source.station_of]
         self.slot[rows] = self._interference[rows] = self._last_interference[rows] = 0
@@ -115,9 +117,7 @@ class Network:
         self._interference += newest * (self._last_interference - self._interference)
         arrived_in = self.slot[:, None] - self.source.deadlines + slots_left
         draws = self._draws[self._rows[:, None], arrived_in % self._draws.shape[1], self._users]
-        served = decode(
-            sinr, require_packets(problems.packets), draws, self._information, self._variance
-        )
+        served = self.decoded(sinr, draws)
         missed, delay = self.queues.pass_slot(served)
         stays = ~served & (missed == 0)
         self._information *= stays
@@ -127,6 +127,11 @@ class Network:
             served, missed, delay, self._open_slot(self._rows), sinr, beams, powers
         )
 
+    def decoded(self, sinr: Floats, draws: Floats) -> Bools:
+        """(N, U) whose oldest packets get through with this slot's pieces."""
+        packets = require_packets(self.problems.packets)
+        return decode(sinr, packets, draws, self._information, self._variance)
+
     def _open_slot(self, rows: Ints) -> Bools:
         self.links.open_slot(rows, self.slot)
         channels, variances = self.links.own()
@@ -135,6 +140,7 @@ class Network:
         arrived, self._draws[self._rows, self.slot % self._draws.shape[1]] = self._packets.at(
             rows, self.slot
         )
+        arrived &= self._is_there
         self.queues.admit(rows, arrived)
         return arrived
 

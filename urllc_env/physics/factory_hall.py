@@ -73,62 +73,76 @@ class FactoryHall:
         )
         return Drop(series[:1, 0], gains[None], positions[None]), np.ascontiguousarray(series[:, 0])
 
+    def model(
+        self, num_antennas: int, devices: Complexes, stations: Complexes, velocities: Complexes,
+        los: Any = None,
+    ) -> Any:  # fmt: skip
+        """Sionna's model of these places. Given who has `los`, it has no path loss or shadowing."""
+        import torch
+        from sionna.phy.channel import tr38901
+
+        def vectors(flat: Complexes, height: float) -> Any:
+            parts = np.stack([flat.real, flat.imag, np.full(len(flat), height)], axis=-1)
+            return torch.tensor(parts[None]).float()
+
+        hall, is_whole = HALLS[self.kind], los is None
+        arrays = (
+            tr38901.PanelArray(1, antennas, "single", "V", "omni", self.carrier, **_ON_CPU)
+            for antennas in (1, num_antennas)
+        )
+        model = tr38901.InF(
+            self.carrier, *arrays, "downlink", self.kind, hall.size, enable_pathloss=is_whole,
+            enable_shadow_fading=is_whole, **_ON_CPU,
+        )  # fmt: skip
+        # Sionna's panels extend along y, so that is the hall's length.
+        places = vectors(1j * devices, _DEVICE_HEIGHT), vectors(1j * stations + 0.0, hall.mast)
+        bearings = (torch.zeros(1, len(each), 3).float() for each in (devices, stations))
+        model.set_topology(*places, *bearings, vectors(velocities, 0.0), los=los)
+        return model
+
+    def respond(self, model: Any, samples: int, rate: float) -> tuple[Any, Any]:
+        """Sionna's paths, and their sum in each block, at `rate` samples a second."""
+        import torch
+        from sionna.phy.channel import cir_to_ofdm_channel
+
+        paths, delays = model(samples, rate)
+        frequencies = BLOCK_WIDTH * torch.arange(self.num_blocks or 1, dtype=torch.float32)
+        return paths, cir_to_ofdm_channel(frequencies, paths, delays, normalize=False)
+
     def _draw(
         self, rng: np.random.Generator, num_users: int, num_antennas: int, speed: float,
         slot_length: float, slots: int,
     ) -> tuple[Complexes, Floats, Complexes]:  # fmt: skip
         """Channels (T, B, K, Nt), path gains (K,), and positions (K,) from the base station."""
-        hall = HALLS[self.kind]
-        positions = _place_devices(rng, hall, num_users)
+        positions = place_devices(rng, self.kind, num_users, np.zeros(1, np.complex128))
         headings = np.exp(2j * np.pi * rng.random(num_users))
-        with _sionna(int(rng.integers(2**63))) as (torch, channel):
-
-            def vectors(flat: Complexes, height: float) -> Any:
-                parts = np.stack([flat.real, flat.imag, np.full(len(flat), height)], axis=-1)
-                return torch.tensor(parts[None]).float()
-
-            def line(antennas: int) -> Any:
-                return channel.tr38901.PanelArray(
-                    1, antennas, "single", "V", "omni", self.carrier, **_ON_CPU
-                )
-
-            model = channel.tr38901.InF(
-                self.carrier,
-                line(1),
-                line(num_antennas),
-                "downlink",
-                self.kind,
-                hall.size,
-                **_ON_CPU,
-            )
-            # Sionna's panels extend along y, so that is the hall's length.
-            places = vectors(1j * positions, _DEVICE_HEIGHT), vectors(0 * positions[:1], hall.mast)
-            bearings = (torch.zeros(1, count, 3).float() for count in (num_users, 1))
-            model.set_topology(*places, *bearings, vectors(speed * headings, 0.0))
-            paths, delays = model(slots, 1 / slot_length)
-            frequencies = BLOCK_WIDTH * torch.arange(self.num_blocks or 1, dtype=torch.float32)
-            response = channel.cir_to_ofdm_channel(frequencies, paths, delays, normalize=False)
+        with sionna_seeded(int(rng.integers(2**63))):
+            model = self.model(num_antennas, positions, 0 * positions[:1], speed * headings)
+            paths, response = self.respond(model, slots, 1 / slot_length)
         # Both have the axes batch, device, its antenna, base station, its antenna, and two more.
         gains = (paths[0, :, 0, 0].abs() ** 2).sum(dim=2).mean(dim=(1, 2)).double().numpy()
         channels = response[0, :, 0, 0].permute(2, 3, 0, 1).numpy().astype(np.complex128, order="C")
         return channels, gains, positions
 
 
-def _place_devices(rng: np.random.Generator, hall: _Hall, count: int) -> Complexes:
-    positions = np.zeros(count, np.complex128)
-    while (near := np.abs(positions) < _LEAST_DISTANCE).any():
-        positions[near] = (rng.random((near.sum(), 2)) - 0.5) * hall.size[:2] @ [1, 1j]
+def place_devices(
+    rng: np.random.Generator, kind: str, count: int, stations: Complexes
+) -> Complexes:
+    """(count,) uniform over the floor, from its middle, and not right under any of `stations`."""
+    positions = np.full(count, stations[0])
+    while (near := np.abs(positions[:, None] - stations).min(axis=1) < _LEAST_DISTANCE).any():
+        positions[near] = (rng.random((near.sum(), 2)) - 0.5) * HALLS[kind].size[:2] @ [1, 1j]
     return positions
 
 
 @contextmanager
-def _sionna(seed: int) -> Iterator[tuple[Any, Any]]:
+def sionna_seeded(seed: int) -> Iterator[None]:
     """Seeding Sionna reseeds torch, and so does importing it. Both are undone afterwards."""
     import torch
 
     with _ONE_AT_A_TIME, torch.random.fork_rng(range(torch.cuda.device_count())), torch.no_grad():
         try:
-            from sionna.phy import channel, config
+            from sionna.phy import config
         except ImportError as error:
             raise ValueError(
                 "the factory scenario needs Sionna: pip install 'urllc-env[sionna]'"
@@ -136,6 +150,6 @@ def _sionna(seed: int) -> Iterator[tuple[Any, Any]]:
         before = dict(vars(config))
         try:
             config.seed = seed
-            yield torch, channel
+            yield
         finally:
             vars(config).update(before)

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from urllc_env.arrays import Complexes, Floats, as_positive
+from urllc_env.arrays import Complexes, Floats, Ints, as_positive
 
 _HEIGHT_DIFFERENCE = 8.0 - 1.5
 _SHADOWING_DB = 4.0
@@ -25,6 +26,10 @@ class NetworkDrop(NamedTuple):
     """(S,)."""
     channels: Complexes | None = None
     """(T, B, U, S, Nt) to replay, in place of Rayleigh fading around the path gains."""
+    devices: Ints | None = None
+    """(U,) each user's number in its file. Those of −1 only fill up a station, with no packets."""
+    track: NDArray[np.complex64] | None = None
+    """(P, B, U, S, Nt) a hall's fading, of mean gain 1, at the places of a `Track`."""
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,7 @@ from urllc_env.envs.network import play_slot
 from urllc_env.network.features import features_of
 from urllc_env.network.simulation import Network
 
-_STEP = 0.12
+_STEP = 0.2
 
 
 class Evolution(DirectGradient, A2C):

@@ -1,6 +1,6 @@
 """Gives each axis its role: from `--axes`, from `--layout`, or by a guess that is said aloud."""
 
-from urllc_env.files.axes.layouts import LAYOUTS, SUBCARRIER, roles_of
+from urllc_env.files.axes.layouts import LAYOUTS, SUBCARRIER, roles_of, with_stations
 from urllc_env.files.axis_words import PARTS, ROLES, Roles, outcome, sample_axes, spell
 from urllc_env.files.formats.contents import Array, Shape
 from urllc_env.files.guesses import say
@@ -9,11 +9,16 @@ DEFAULT_ROLES: dict[int, Roles] = {2: ("user", "antenna"), 3: ("sample", "user",
 
 
 def fit(
-    array: Array, roles: Roles | None, layout: str | None, *, has_blocks: bool
+    array: Array, roles: Roles | None, layout: str | None, *, has_blocks: bool, is_network: bool
 ) -> tuple[Roles, Shape]:
     """The role of each axis, and the shape with the axes that MATLAB dropped put back."""
     if layout is not None:
-        return _fit_layout(array, layout, has_blocks)
+        return _fit_layout(array, layout, has_blocks, is_network)
+    if is_network and "station" not in (roles or ()):
+        raise ValueError(
+            f"{_subject(array)}. A network needs each user's channel from every station, and not "
+            "only from its own: name that axis station in --axes, as in sample,user,station,antenna"
+        )
     if roles is not None:
         return roles, _full_shape(array, roles, f"--axes {spell(roles)}")
     if len(array.shape) not in DEFAULT_ROLES:
@@ -49,8 +54,12 @@ def say_outermost(array: Array, roles: Roles) -> None:
         )
 
 
-def _fit_layout(array: Array, layout: str, has_blocks: bool) -> tuple[Roles, Shape]:
+def _fit_layout(
+    array: Array, layout: str, has_blocks: bool, is_network: bool
+) -> tuple[Roles, Shape]:
     names = LAYOUTS[layout].axes(array)
+    if is_network and "station" not in (names := with_stations(names)):
+        raise ValueError(f"--layout {layout} has no axis of stations here; name one in --axes")
     roles = roles_of(names, has_blocks)
     flag = f"--layout {layout} ({spell(roles)})"
     if layout == "quadriga" and not array.cell_axes and len(array.shape) < len(roles):
@@ -59,6 +68,8 @@ def _fit_layout(array: Array, layout: str, has_blocks: bool) -> tuple[Roles, Sha
         )
     shape = _full_shape(array, roles, flag)
     for name, length in zip(names, shape, strict=True):
+        if is_network and name == SUBCARRIER and length > 1 and not has_blocks:
+            raise ValueError(f"give --block-size, to make blocks of the {length} subcarriers")
         if name not in (*ROLES, SUBCARRIER) and length > 1:
             say(
                 f"--layout {layout} reads only {name} 0 of {length}; state that, or pick another "

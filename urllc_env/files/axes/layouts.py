@@ -34,6 +34,13 @@ def roles_of(names: Names, has_blocks: bool = False) -> Roles:
     return tuple(name if name in ROLES else special.get(name, 0) for name in names)
 
 
+def with_stations(names: Names) -> Names:
+    """For a network. Only a leading axis holds drops, and a tool's time steps need not be slots."""
+    senders = dict.fromkeys(("transmitter", "base station"), "station")
+    later = senders | dict.fromkeys(("sample", "drop"), "time step")
+    return (senders.get(names[0], names[0]), *(later.get(name, name) for name in names[1:]))
+
+
 def is_deepmimo_struct(array: Array) -> bool:
     """`dataset{scene}{base station}.user{k}.channel`, of which the outer cells may be missing."""
     return array.cell_axes > 0 and is_deepmimo_name(array.name)

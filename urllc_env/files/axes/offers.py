@@ -55,6 +55,7 @@ def _usual_orders(count: int) -> Iterator[Roles]:
         yield (*["sample"] * (count - len(block)), *block)
     if count == 4:
         yield ("sample", "block", "user", "antenna")
+        yield ("sample", "user", "station", "antenna")
     for block in blocks:
         samples = ["sample"] * (count - len(block))
         yield (*block, *samples[1:], "drop") if len(samples) > 1 else (*block, *samples)

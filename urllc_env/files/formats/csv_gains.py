@@ -3,6 +3,7 @@
 import math
 import re
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -30,7 +31,9 @@ def read_channel_table(
     columns = classify(table, parts_word(roles) is not None, is_part)
     _refuse_row_numbers(table, columns)
     values, named = _gains(table.rows, columns), None
-    if columns.labels or columns.across:
+    if "station" in columns.labels:
+        values, named = _arrange_stations(table.rows, columns, values)
+    elif columns.labels or columns.across:
         values, named = _arrange(table.rows, columns, values)
     if columns.form:
         values = _join(values, columns.form, roles, named or ("user", "antenna"))
@@ -122,6 +125,25 @@ def _ranks(rows: list[Row], column: int) -> NDArray[np.intp]:
     return np.unique(numbers, return_inverse=True)[1]
 
 
+def _arrange_stations(
+    rows: list[Row], columns: Columns, values: NDArray[Any]
+) -> tuple[NDArray[Any], Roles]:
+    """Each station's rows are a table of their own. The stations come second."""
+    labels = dict(columns.labels)
+    stations, own = _ranks(rows, labels.pop("station")), replace(columns, labels=labels)
+    if "user" not in labels:
+        raise ValueError("rows numbered by station need a column named user too")
+    parts, met = [], set()
+    for station in range(stations.max() + 1):
+        picked = [row for row, at in zip(rows, stations, strict=True) if at == station]
+        met.add(frozenset(tuple(row.cells[c] for c in labels.values()) for row in picked))
+        part, roles = _arrange(picked, own, values[stations == station])
+        parts.append(part)
+    if len(met) > 1:
+        raise ValueError("rows are missing: every user needs its gains from every station")
+    return np.stack(parts, axis=1), ("sample", "station", *roles[1:])
+
+
 def _arrange(rows: list[Row], columns: Columns, values: NDArray[Any]) -> tuple[NDArray[Any], Roles]:
     """Put labelled rows in their places; returns three axes, `sample` first, and their roles."""
     ranks = {axis: _ranks(rows, column) for axis, column in columns.labels.items()}
@@ -136,8 +158,9 @@ def _arrange(rows: list[Row], columns: Columns, values: NDArray[Any]) -> tuple[N
     else:
         across = columns.across or ("user" if "antenna" in ranks else "antenna")
         down = "antenna" if across == "user" else "user"
-        if across in ranks or across == "sample":
-            raise ValueError(f"the columns of gains cannot run over {across}s in this table")
+        if across in ranks or across in ("sample", "station"):
+            hint = "; a site survey needs --env network" * (across == "station")
+            raise ValueError(f"the columns of gains cannot run over {across}s in this table{hint}")
         index = [samples, ranks[down] if down in ranks else _occurrences(samples)]
 
     grid = tuple(int(positions.max()) + 1 for positions in index)

@@ -12,6 +12,7 @@ _AXIS_WORDS = {
     **dict.fromkeys(("sample", "snapshot", "realization", "realisation", "drop"), "sample"),
     **dict.fromkeys(("user", "ue"), "user"),
     **dict.fromkeys(("antenna", "ant"), "antenna"),
+    **dict.fromkeys(("station", "base station", "bs", "ap", "gnb"), "station"),
 }
 _INDEX_WORDS = {"id", "idx", "index", "no", "nr", "number"}
 _ROW_NUMBERS = {(), ("index",), ("row",), ("unnamed", "0")}

@@ -87,7 +87,7 @@ def read_table(path: Path) -> Table:
                 f"line {row.line} has {len(row.cells)} values where other rows have {width}: "
                 f"{lines[row.line][:40]!r}"
             )
-    _require_clear_numbers(rows, delimiter)
+    require_clear_numbers(rows, delimiter)
     columns = [c for c in range(width) if (header and header[c]) or any(r.cells[c] for r in rows)]
     return Table(header, rows, columns)
 
@@ -160,7 +160,7 @@ def _is_uneven_data(cells: list[str], width: int, below_header: bool) -> bool:
     return bool(_WORDLESS.fullmatch(" ".join(cells)))
 
 
-def _require_clear_numbers(rows: list[Row], delimiter: str) -> None:
+def require_clear_numbers(rows: list[Row], delimiter: str) -> None:
     """Refuse numbers that could be read in two ways."""
     marked: dict[str, list[tuple[Row, int]]] = {",": [], ".": []}
     for row in rows:
