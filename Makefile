@@ -3,7 +3,7 @@ BIN := .venv/bin
 # The networks and matrices are small: more threads only compete.
 export OMP_NUM_THREADS ?= 1
 
-.PHONY: install demo test lint format wheel-check bench
+.PHONY: install demo test lint format docs wheel-check bench
 
 install: .venv/.installed-dev
 
@@ -30,6 +30,11 @@ lint: install
 format: install
 	$(BIN)/ruff check --fix .
 	$(BIN)/ruff format .
+
+docs: install
+	rm -rf site
+	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs --doctree-dir build/docs --fresh-env . site
+	cp site/README.html site/index.html
 
 wheel-check: install
 	.ci/check-install wheel

@@ -46,6 +46,7 @@ def load_traffic(path: str | PathLike[str] | None = None, *, infeasible: str | N
 def load_band(
     path: str | PathLike[str] | None = None, *, raw: bool = False, infeasible: str | None = None
 ) -> Any:
+    """Short for `load` with env="band"."""
     return load(path, env="band", raw=raw, infeasible=infeasible)
 
 

@@ -184,8 +184,10 @@ def load_tuned(rule: type, path: str | PathLike[str], **options: Any) -> Any:
 
 
 def make_traffic(name: str, **options: Any) -> Any:
+    """Short for `make` with env="traffic"."""
     return make(name, env="traffic", **options)
 
 
 def make_band(name: str | Scheduler, **options: Any) -> Any:
+    """Short for `make` with env="band"."""
     return make(name, env="band", **options)

@@ -95,7 +95,7 @@ def play(network: Network, rule: str, slots: int) -> tuple[Floats, Floats]:
 def _draw(axes: Any, tries: Floats, title: str) -> None:
     """Against the gap that the normal approximation could just bear on these pieces."""
     pieces, failed, gaps = tries[:, :-1], tries[:, -1], np.arange(0, 4.6, 0.25)
-    bearable = sum(modelled_loss(pieces, gap) < 0.5 for gap in gaps)
+    bearable = np.sum([modelled_loss(pieces, gap) < 0.5 for gap in gaps], axis=0)
     groups = {gaps[at] + 0.125: bearable == at + 1 for at in range(len(gaps) - 1)}
     groups = {at: rows for at, rows in groups.items() if rows.sum() >= 10}
     real = np.array([failed[rows].mean() or np.nan for rows in groups.values()])
@@ -108,7 +108,7 @@ def _draw(axes: Any, tries: Floats, title: str) -> None:
 
 def main(picture: Path) -> None:
     config.seed = 0
-    tries = defaultdict(list)
+    tries = defaultdict[int, list[Floats]](list)
     for rule, load, episodes, slots in _RUNS:
         source, check = make_network(arrival_rate=load), Check("duality")
         no_gap = make_network(arrival_rate=load, coding_gap_db=0)
@@ -118,8 +118,8 @@ def main(picture: Path) -> None:
         found = (estimate(*each, 0, 1) for each in (real, ours, gapless))
         cells = [f"{100 * one.value:.2f} ± {100 * (one.half_width or 0):.2f}" for one in found]
         print(f"| `{rule}` | {load} | {real[1].sum():,.0f} |", " | ".join(cells), "|", flush=True)
-        for count, rows in coded.tries.items():
-            tries[count] += rows
+        for count, more in coded.tries.items():
+            tries[count] += more
     figure, panels = new_figure(4)
     figure.set_size_inches(12, 3.6)
     for count, axes in enumerate(panels, 1):

@@ -1,6 +1,6 @@
 #!/bin/sh
 # Tune the network's shipped rules, and the agents' rivals. Run it from the project's root.
-# It takes about half an hour on two cores.
+# It takes about an hour and a half on two cores.
 set -eu
 export OMP_NUM_THREADS=1
 shipped=baselines/tuning/shipped tuned=benchmarks/tuned
@@ -8,11 +8,15 @@ shipped=baselines/tuning/shipped tuned=benchmarks/tuned
 network() { out=$1; shift; urllc tune --env network --out "$shipped/$out.toml" "$@"; }
 network utility --methods utility --arrival-rate 0.37 --budget 1000
 network utility-beams --methods "utility:$shipped/utility.toml" --arrival-rate 0.44 --cooperation beams
+plus="--methods utility-plus --episode-length 80"
+network utility-plus $plus --arrival-rate 0.43 --budget 1500 --episodes 6
+network utility-plus-beams $plus --arrival-rate 0.51 --cooperation beams --budget 1200 --episodes 5
 quick="--budget 120 --episodes 10"
 network link-adaptation --methods link-adaptation --arrival-rate 0.24 $quick
 network link-adaptation-beams --methods link-adaptation --arrival-rate 0.29 --cooperation beams $quick
 network reuse --methods reuse --arrival-rate 0.15 $quick
 network reuse-beams --methods reuse --arrival-rate 0.16 --cooperation beams $quick
+for rule in utility utility-plus; do python -m benchmarks.network_settings $rule; done
 
 band() { out=$1; shift; urllc tune --env band --methods band-search --out "$tuned/$out.toml" "$@"; }
 band wide --scenario wide --time-limit 0.025 --instances 25 --budget 500

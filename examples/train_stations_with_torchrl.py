@@ -17,10 +17,8 @@ from torchrl.modules import ProbabilisticActor, TanhNormal
 from torchrl.objectives import MAPPOLoss
 
 import urllc_env
-from urllc_env.envs.features import FEATURES, network_features
-from urllc_env.envs.weights import shares_from_weights
 
-SHOWN, EPOCHS, BATCH, MINIBATCHES = len(FEATURES["network"]), 4, 500, 2
+SHOWN, EPOCHS, BATCH, MINIBATCHES = 7, 4, 500, 2
 
 
 class NoInfos(BaseParallelWrapper):
@@ -55,8 +53,8 @@ class Actor(nn.Module):
     def select(self, state: urllc_env.NetworkState) -> Any:
         """As a scheduler, without noise. Each user's action depends on its own features alone."""
         with torch.no_grad():
-            means, _ = self(torch.from_numpy(network_features(state)))
-        return shares_from_weights(state, means.tanh().numpy())
+            means, _ = self(torch.from_numpy(urllc_env.network_features(state)))
+        return urllc_env.shares_from_weights(state, means.tanh().numpy())
 
 
 class Critic(nn.Module):

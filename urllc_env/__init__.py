@@ -2,8 +2,10 @@
 
 from importlib import metadata
 
+from urllc_env.envs.features import network_features
 from urllc_env.envs.registration import parallel_env, register_environments
 from urllc_env.envs.rewards import Outcome, minus_misses
+from urllc_env.envs.weights import shares_from_weights
 from urllc_env.evaluation.episodes import evaluate_traffic
 from urllc_env.evaluation.slots import evaluate
 from urllc_env.feasibility.checkers import Verdict, check
@@ -52,8 +54,10 @@ __all__ = [
     "make_scenario",
     "min_sinr",
     "minus_misses",
+    "network_features",
     "parallel_env",
     "save_animation",
+    "shares_from_weights",
     "verify",
 ]
 

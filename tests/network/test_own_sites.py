@@ -144,6 +144,8 @@ def test_a_survey_is_read_as_spreadsheets_save_it(name, tmp_path):
         ("60,80\n65.5,\n70,75\n90,62", "read as path losses"),
         ("-60,-80\n-65.5,N/A\n-70,-75\n-90,-62", "'N/A' as no coverage"),
         ("-60,-80\n-65.5,-999\n-70,-75\n-90,-62", "-999 dB as no coverage"),
+        ("a,-60,-80\nb,-65.5,\nc,-70,-75\nd,-90,-62\nMean,-71,-72", "'Mean' is not read"),
+        ("-60,-80\n,\n-65.5,\n-70,-75\n-90,-62", "empty cells is skipped"),
         ("1,-60,-80\n2,-65.5,\n3,-70,-75\n4,-90,-62", "counts the rows"),
         ("x,y,a,b\n11,12,-60,-80\n0,2,-65.5,\n3,4,-70,-75\n5,6,-90,-62", "'x', 'y' are not read"),
     ],
@@ -166,6 +168,7 @@ def test_a_surveys_guesses_are_said(text, guess, tmp_path):
         ("device,a,a\nA,-60,-70", "two columns are headed 'a'"),
         ("device,a,b,best\nA,-60,-70,-60", "'best' does not seem"),
         ("device,a,b\nA,-60,-7O", "'-7O' is not a number"),
+        ("#DIV/0!,-80\n-65,-70\n-70,-75", "'#DIV/0!' is not a number"),
         ("1+2j,3\n1,2j", "is complex"),
     ],
 )
@@ -216,3 +219,10 @@ def test_a_drawn_network_scores_as_its_scenario(scenario, urllc):
         assert drawn[key] == pytest.approx(own[key], rel=1e-4)
     assert "station" in urllc("inspect net.npz").out
     assert "use --env network" in urllc("evaluate --channels net.npz").err
+
+
+def test_inspect_knows_a_survey(urllc, tmp_path):
+    (tmp_path / "site.csv").write_text("device,a,b\npress,-61,-78\nlathe,,-70\ngate,-75,-62\n")
+    out = urllc("inspect site.csv").out
+    assert "survey of 3 devices and 2 stations" in out
+    assert "-78.0 to -61.0 dB, median -70.0 dB" in out

@@ -6,6 +6,7 @@ import pytest
 from scipy import special, stats
 from support import complex_normal
 
+import agents
 import baselines
 from urllc_env import NetworkDrop, make_network
 from urllc_env.feasibility.checkers import Check
@@ -134,7 +135,7 @@ def test_the_stated_error_is_the_true_one_at_every_age(options):
 
 def test_the_floor_follows_the_standards_path_loss():
     source, rng = make_network("plant"), np.random.default_rng(0)
-    gains, users, stations, _ = source.draw(rng).drop
+    gains, users, stations, *_ = source.draw(rng).drop
     assert (gains.argmax(axis=1) == source.station_of).all()
     assert (np.ptp(stations.real), np.ptp(stations.imag)) == (100, 40)
     metres = np.hypot(np.abs(users[:, None] - stations), 6.5)
@@ -149,9 +150,10 @@ def test_own_channels_are_replayed_as_given():
     np.testing.assert_allclose([info["true_channels"] for *_, info in steps], trace, rtol=1e-5)
 
 
-@pytest.mark.parametrize("name", [*baselines.NETWORK_METHODS, "sca", "robust"])
+@pytest.mark.parametrize("name", [*baselines.NETWORK_METHODS, "sca", "robust", "agent"])
 def test_a_station_decides_from_what_it_can_know(name):
-    network, rule = started(3, arrival_rate=0.5), baselines.make(name, env="network")
+    network = started(3, arrival_rate=0.5)
+    rule = agents.load(env="network") if name == "agent" else baselines.make(name, env="network")
     for _ in range(4):
         network.send(rule.select(network.state()))
     before = rule.select(network.state())

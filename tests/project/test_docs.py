@@ -1,4 +1,7 @@
-"""Blocks marked `python` run, page by page. Blocks marked `py` need other tools and do not."""
+"""Blocks marked `python` run, page by page. Blocks marked `py` need other tools and do not.
+
+The tutorials have their own test.
+"""
 
 import re
 import shlex
@@ -12,7 +15,9 @@ import urllc_env
 from urllc_cli.main import COMMANDS, parse
 
 ROOT = Path(__file__).parents[2]
-PAGES = {page.name: page for page in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
+PAGES = {"README.md": ROOT / "README.md", "CHANGELOG.md": ROOT / "CHANGELOG.md"} | {
+    page.relative_to(ROOT / "docs").as_posix(): page for page in sorted(ROOT.glob("docs/**/*.md"))
+}
 
 
 def blocks(name, language):
@@ -20,7 +25,7 @@ def blocks(name, language):
     return re.findall(rf"^```{language}\n(.*?)^```", text, re.DOTALL | re.MULTILINE)
 
 
-@pytest.mark.parametrize("name", [name for name in PAGES if blocks(name, "python")])
+@pytest.mark.parametrize("name", [n for n in PAGES if blocks(n, "python") and "tutorials" not in n])
 def test_python_runs(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for toml in blocks(name, "toml"):

@@ -33,6 +33,7 @@ class Inspect:
         if any(summary.readings for summary in summaries):
             lines.append("A shape does not say which axis is which: choose by how it was written.")
             lines.append("Axes marked 0 are read at that index; drop marks the axis to split on.")
+            lines.append("For --env network, name the axis of the stations: station.")
             lines.append("Add --conjugate if the file follows y = h^H x.")
         for line in lines:
             print(printable(line))

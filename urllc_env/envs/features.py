@@ -56,6 +56,7 @@ def traffic_features(state: TrafficState) -> Features:
 
 
 def network_features(state: NetworkState) -> Features:
+    """(N, U·7) what the network shows with `observation="features"`, for a scheduler to read."""
     shown = network.features_of(state)[..., _NETWORK_COLUMNS]
     return shown.reshape(len(shown), -1).astype(np.float32)
 

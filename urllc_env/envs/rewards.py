@@ -49,6 +49,7 @@ def _count_rows(masks: Bools) -> Ints:
 
 
 def minus_misses(outcome: Outcome) -> Ints:
+    """(N,) a reward over time: minus the packets whose deadline passed in this slot."""
     assert outcome.missed is not None
     misses: Ints = outcome.missed.sum(axis=1)
     return -misses

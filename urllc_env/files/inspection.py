@@ -18,6 +18,7 @@ from urllc_env.files.formats.contents import Array, Struct, leading_box
 from urllc_env.files.formats.csv_gains import read_channel_table
 from urllc_env.files.formats.detection import open_binary
 from urllc_env.files.parts.naming import pair_parts
+from urllc_env.files.survey import is_survey, load_survey
 from urllc_env.files.variables.choice import Entry, plausible, survey
 from urllc_env.files.variables.lookup import select, stack
 from urllc_env.files.variables.opening import open_channels
@@ -42,13 +43,25 @@ def summarise(path: str | os.PathLike[str]) -> list[Summary]:
             summary = _summary(array, (), parse_axes(drawn.axes))
         origin = f", drawn from the {drawn.stream} problems of {drawn.scenario.get('name')}"
         return [replace(summary, description=summary.description + origin)]
-    pairs = list(_with_other_part(Path(path)))
+    others = [*_with_other_part(Path(path)), *_as_survey(Path(path))]
     try:
-        return pairs + _own_variables(Path(path))
+        return others + _own_variables(Path(path))
     except ValueError:
-        if pairs:  # A table headed re1, re2 is readable only together with its other part.
-            return pairs
+        if others:  # A table headed re1, re2 is readable only together with its other part.
+            return others
         raise
+
+
+def _as_survey(path: Path) -> Iterator[Summary]:
+    with suppress(ValueError):
+        if is_survey(path):
+            gains = load_survey(path)
+            low, median, high = np.percentile(10 * np.log10(gains[gains > 0]), [0, 50, 100])
+            yield Summary(
+                "", "a site survey of {} devices and {} stations".format(*gains.shape)
+                + ", for --env network --channels",
+                f"{low:.1f} to {high:.1f} dB, median {median:.1f} dB",
+            )  # fmt: skip
 
 
 def _with_other_part(path: Path) -> Iterator[Summary]:

@@ -14,10 +14,13 @@ from urllc_env.files.guesses import say
 from urllc_env.files.text.decoding import decode_file
 from urllc_env.files.text.delimiters import SPACES, all_cells, find_delimiter, trim
 from urllc_env.files.text.numbers import parse_number
-from urllc_env.files.text.rows import Row, require_clear_numbers
+from urllc_env.files.text.rows import SPREADSHEET_ERROR, Row, require_clear_numbers
 from urllc_env.files.text.words import words
 
-_SKIPPED = re.compile(r'\s*(?:#(?!N/A|\s*[,;\t])|%|//|```|"?sep=."?\s*$)|[\s,;|":-]*$')
+_SKIPPED = re.compile(
+    rf'\s*(?:(?!{SPREADSHEET_ERROR})#(?!\s*[,;\t])|%|//|```|"?sep=."?\s*$)|[\s,;|":-]*$'
+)
+_SUMMARIES = {"total", "totals", "sum", "mean", "average", "avg", "median", "max", "min"}
 _BLANK = re.compile(r"#?n/?a|nan|null|none|no (?:signal|coverage)|[-–—]+|[-−]inf(?:inity)?", re.I)
 _UNIT = re.compile(r"(?<=\d)\s*dB$", re.I)
 _DEVICES = {"device", "user", "ue", "sensor", "terminal", "robot", "point", "location", "machine"}
@@ -51,6 +54,9 @@ def load_survey(path: str | os.PathLike[str]) -> Floats:
                 f"its heading says {min(powers)}, which is no path gain; subtract each station's "
                 "transmit power from the received power, and head the columns in dB"
             )
+        for row in [row for row in rows[1:] if row.cells[0].lower().strip(":") in _SUMMARIES]:
+            say(f"the row {row.cells[0]!r} is not read as a device")
+            rows.remove(row)
         columns = _station_columns(header, rows)
         levels = np.array([[_level(row, column) for column in columns] for row in rows])
         if len(columns) > len(rows):
@@ -94,6 +100,9 @@ def _table(path: Path, is_quiet: bool = False) -> tuple[list[str], list[str] | N
             )
     if not is_quiet:
         require_clear_numbers(rows, delimiter)
+        for number in range(rows[0].line, rows[-1].line):
+            if delimiter in every[number] and not every[number].strip(f"{delimiter} \r"):
+                say("a row of empty cells is skipped; name its device if no station reaches it")
     return above, header and header[:width], [Row(row.line, row.cells[:width]) for row in rows]
 
 
@@ -139,7 +148,7 @@ def _station_columns(header: list[str] | None, rows: list[Row]) -> list[int]:
     for title in (title for title in titles if titles.count(title) > 1):
         raise ValueError(f"two columns are headed {title!r}; give each station one")
     for title in titles:
-        if {"best", "serving", "max", "min", "mean", "average", "total"} & {*words(title)}:
+        if {"best", "serving", *_SUMMARIES} & {*words(title)}:
             raise ValueError(f"column {title!r} does not seem to be one station's; remove it")
     return columns
 

@@ -47,7 +47,7 @@ class Site:
     """A 3GPP factory hall in place of the cell: SL, DL, SH or DH, for sparse or dense clutter and
     a low or high base station. factory has DH."""
     channel_model: Any = None
-    """Your own `ChannelModel` in place of the cell, or on a network a model of `NetworkDrop`s."""
+    """Your own `ChannelModel` in place of the cell, or on a network one of `NetworkDrop`."""
     num_stations: int | None = None
     """Stations, S. With it, the scenario is a network, and each station has K users."""
     station_spacing: float = 20.0

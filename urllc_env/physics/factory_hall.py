@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from urllc_env.arrays import Complexes, Floats
+from urllc_env.arrays import Bools, Complexes, Floats
 from urllc_env.names import require_known
 from urllc_env.physics.channels import Drop
 
@@ -75,9 +75,9 @@ class FactoryHall:
 
     def model(
         self, num_antennas: int, devices: Complexes, stations: Complexes, velocities: Complexes,
-        los: Any = None,
+        has_sight: Bools | None = None,
     ) -> Any:  # fmt: skip
-        """Sionna's model of these places. Given who has `los`, it has no path loss or shadowing."""
+        """Sionna's model of these places. Given `has_sight` (n, S), it has only the fading."""
         import torch
         from sionna.phy.channel import tr38901
 
@@ -85,7 +85,7 @@ class FactoryHall:
             parts = np.stack([flat.real, flat.imag, np.full(len(flat), height)], axis=-1)
             return torch.tensor(parts[None]).float()
 
-        hall, is_whole = HALLS[self.kind], los is None
+        hall, is_whole = HALLS[self.kind], has_sight is None
         arrays = (
             tr38901.PanelArray(1, antennas, "single", "V", "omni", self.carrier, **_ON_CPU)
             for antennas in (1, num_antennas)
@@ -97,6 +97,7 @@ class FactoryHall:
         # Sionna's panels extend along y, so that is the hall's length.
         places = vectors(1j * devices, _DEVICE_HEIGHT), vectors(1j * stations + 0.0, hall.mast)
         bearings = (torch.zeros(1, len(each), 3).float() for each in (devices, stations))
+        los = None if has_sight is None else torch.from_numpy(has_sight.T[None].copy())
         model.set_topology(*places, *bearings, vectors(velocities, 0.0), los=los)
         return model
 

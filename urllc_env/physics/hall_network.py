@@ -59,10 +59,8 @@ def draw_track(
     headings = np.exp(2j * np.pi * rng.random(count))
     groups = -(-count * len(stations) * num_antennas // _ANTENNA_LINKS_AT_ONCE)
     with sionna_seeded(int(rng.integers(2**63))):
-        import torch
-
         for some in np.array_split(np.arange(count), min(groups, count)):
-            sight = torch.from_numpy(devices.has_sight[some].T[None].copy())
+            sight = devices.has_sight[some]
             model = hall.model(
                 num_antennas, devices.positions[some], stations, headings[some], sight
             )

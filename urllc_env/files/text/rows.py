@@ -12,9 +12,11 @@ from urllc_env.files.text.decoding import decode_file
 from urllc_env.files.text.delimiters import SPACES, all_cells, find_delimiter, split_line, trim
 from urllc_env.files.text.numbers import GROUPED, parse_number
 
-_MISSING = r"#(?:N/A|[A-Z/0]+[!?])"
-_COMMENT = re.compile(rf"\s*(?!{_MISSING})(?:#+|%+|//|```.*)")
-_DATA_LIKE = re.compile(rf"[-+(\[\s.]*(?:\d|nan|inf\b)|{_MISSING}|(?:N/?A|null|none|[-?]+)$", re.I)
+SPREADSHEET_ERROR = r"#(?:N/A|[A-Z/0]+[!?])"
+_COMMENT = re.compile(rf"\s*(?!{SPREADSHEET_ERROR})(?:#+|%+|//|```.*)")
+_DATA_LIKE = re.compile(
+    rf"[-+(\[\s.]*(?:\d|nan|inf\b)|{SPREADSHEET_ERROR}|(?:N/?A|null|none|[-?]+)$", re.I
+)
 _WORDLESS = re.compile(r"(?=.*\d)[\W\deij]+", re.I)
 _REMARKS = re.compile(r"(?:note|comment|remark|description)s?", re.I)
 # Words that tell a header of the wrong width from a title.

@@ -1,0 +1,60 @@
+"""The network agent against the rules, each tuned for the setting, on test drops: `[SETTING ...]`.
+
+`network_settings` makes the tuned files.
+"""
+
+import sys
+
+import numpy as np
+from scipy.special import stdtrit
+
+import agents
+import baselines
+from benchmarks.network_settings import SETTINGS, tuned_file
+from urllc_env import evaluate_traffic, make_network
+from urllc_env.arrays import Floats
+from urllc_env.evaluation.parallel import run_jobs
+
+_RIVALS, _CONTROLS = ("utility", "utility-plus"), ("control-rule", "control-constant")
+_GROUPS, _DROPS_A_GROUP = 20, 10
+
+
+def _play(name: str) -> tuple[str, Floats]:
+    """(groups, methods, 3): the misses, the packets and the milliseconds a slot."""
+    specs = [f"{rule}:{tuned_file(name, rule)}" for rule in _RIVALS] + list(_CONTROLS)
+    methods = {"agent": agents.load(env="network")}
+    methods |= {spec: baselines.make(spec, env="network") for spec in specs}
+    source, drops = make_network(**SETTINGS[name]), 2 if name == "plant" else _DROPS_A_GROUP
+    groups = (evaluate_traffic(methods, source, drops, seed) for seed in range(_GROUPS))
+    return name, np.array(
+        [[(r.miss_rate * r.packets, r.packets, r.ms_per_slot) for r in group] for group in groups]
+    )
+
+
+def _ratio(ours: Floats, theirs: Floats) -> str:
+    """The geometric mean over settings of the ratio of misses, from (settings, groups) each.
+
+    Its 95 % interval is Student's on the logarithm, paired over the independent groups of drops.
+    """
+    shares = [misses / misses.sum(axis=1, keepdims=True) for misses in (ours, theirs)]
+    log = np.log(ours.sum(axis=1) / theirs.sum(axis=1)).mean()
+    spread = np.sqrt(_GROUPS) * (shares[0] - shares[1]).mean(axis=0).std(ddof=1)
+    arm = stdtrit(_GROUPS - 1, 0.975) * spread
+    return "{:.2f} [{:.2f}, {:.2f}]".format(*np.exp([log, log - arm, log + arm]))
+
+
+def main(names: list[str]) -> None:
+    misses = []
+    for name, played in run_jobs(_play, names, None, None):
+        missed, packets, times = played.transpose(2, 1, 0)
+        misses.append(missed)
+        cells = [f"{100 * rate:.3g}" for rate in missed.sum(axis=1) / packets.sum(axis=1)]
+        cells += [_ratio(missed[:1], missed[[rival]]) for rival in (1, 2)]
+        slower = np.median(times[0] / times[1])
+        print(f"| {name} |", " | ".join(cells), f"| {slower:.1f} |", flush=True)
+    ours, *theirs = np.transpose(misses, (1, 0, 2))
+    print("geometric mean:", *(_ratio(ours, rival) for rival in theirs[: len(_RIVALS)]))
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:] or list(SETTINGS))

@@ -1,0 +1,98 @@
+"""The network agent, the rule under it, and both ways of training it."""
+
+import pickle
+from dataclasses import fields
+
+import numpy as np
+import pytest
+
+import agents
+import baselines
+from agents.stations.network import StationNetwork
+from agents.stations.scheduler import NetworkAgent, StationScorer
+from baselines.network.utility import Utility
+from baselines.network.utility_plus import UtilityPlus
+from urllc_env import evaluate_traffic, make_network
+from urllc_env.feasibility.checkers import Check
+from urllc_env.network.simulation import Network
+
+SMALL = "--env network --num-stations 2 --num-users 4 --num-blocks 2 --arrival-rate 0.6"
+QUICK = "--episode-length 10 --num-envs 4 --rollout 8 --validations 1 --validation-size 2"
+
+
+def busy(**options):
+    source = make_network(arrival_rate=0.5, **options)
+    network, rng = Network(source, 2, Check("duality")), np.random.default_rng(0)
+    network.start([source.draw(rng) for _ in range(2)])
+    for _ in range(3):
+        network.send(np.full(network.shape, 0.02))
+    return network.state()
+
+
+def test_with_its_own_fields_at_zero_utility_plus_is_utility():
+    state = busy()
+    np.testing.assert_allclose(UtilityPlus().select(state), Utility().select(state))
+
+
+def test_cutting_lowers_powers_and_keeps_the_blocks():
+    state = busy()
+    plain, cut = UtilityPlus().select(state), UtilityPlus(cut=0.8).select(state)
+    assert np.array_equal(plain > 0, cut > 0)
+    assert (cut <= plain).all()
+    assert cut.sum() < 0.9 * plain.sum()
+
+
+def test_every_field_of_utility_plus_is_tunable():
+    assert {field.name for field in fields(UtilityPlus) if field.init} >= UtilityPlus.tunable.keys()
+    state, rule = busy(), baselines.make("utility-plus", env="network").under("none")
+    values = {name: getattr(rule, name) for name in UtilityPlus.tunable}
+    for name, value in values.items():
+        changed = UtilityPlus(**values | {name: value / 2})
+        assert not np.array_equal(changed.select(state), rule.select(state)), name
+
+
+@pytest.mark.parametrize("cooperation", ["none", "beams"])
+def test_an_untrained_agent_is_its_control(cooperation):
+    state, untrained = busy(cooperation=cooperation), NetworkAgent(StationScorer(StationNetwork(4)))
+    control = baselines.make("control-rule", env="network")
+    np.testing.assert_allclose(untrained.select(state), control.select(state))
+
+
+@pytest.mark.parametrize("size", [(1, 1, 1, 1), (2, 30, 2, 8), (9, 3, 7, 2)])
+@pytest.mark.parametrize("cooperation", ["none", "beams"])
+def test_the_shipped_agent_fits_any_size(size, cooperation):
+    names = ("num_stations", "num_users", "num_blocks", "num_antennas")
+    source = make_network(
+        **dict(zip(names, size, strict=True)), cooperation=cooperation, arrival_rate=0.1,
+        episode_length=40,
+    )  # fmt: skip
+    agent = pickle.loads(pickle.dumps(agents.load(env="network")))
+    (result,) = evaluate_traffic({"agent": agent}, source, 3, strict=["agent"])
+    assert result.miss_rate < 0.01
+
+
+def test_the_shipped_agent_loses_under_half_as_much_as_utility():
+    methods = {"agent": agents.load(env="network"), "": baselines.make("utility", env="network")}
+    source = make_network(arrival_rate=0.38, episode_length=100)
+    agent, rule = evaluate_traffic(methods, source, 10)
+    assert agent.miss_rate < rule.miss_rate / 2
+
+
+@pytest.mark.parametrize("algo", ["evolution", "central-critic"])
+def test_a_run_trains_resumes_and_is_scored(algo, urllc):
+    answer = urllc(f"train {SMALL} {QUICK} --algo {algo} --steps 64 --out run")
+    assert answer.code == 0, answer.err
+    before = agents.load("run/latest", env="network").fingerprint()
+    assert urllc("train --resume run --steps 160").code == 0
+    assert agents.load("run/latest", env="network").fingerprint() != before
+    (row,) = urllc(f"evaluate {SMALL} --methods agent:run --episodes 2 --json").rows
+    assert row["failures"] == 0
+    assert 0 < row["miss_rate"] < 0.5
+
+
+def test_a_run_adapts_the_shipped_agent(urllc):
+    line = f"train {SMALL} {QUICK} --init shipped --learning-rate 1e-9 --steps 32 --out run"
+    assert urllc(line).code == 0
+    state = busy()
+    adapted, shipped = (agents.load(path, env="network") for path in ("run/latest", None))
+    np.testing.assert_allclose(adapted.select(state), shipped.select(state), rtol=1e-3)
