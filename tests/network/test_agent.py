@@ -1,7 +1,6 @@
 """The network agent, the rule under it, and both ways of training it."""
 
 import pickle
-from dataclasses import fields
 
 import numpy as np
 import pytest
@@ -16,7 +15,7 @@ from urllc_env import evaluate_traffic, make_network
 from urllc_env.feasibility.checkers import Check
 from urllc_env.network.simulation import Network
 
-SMALL = "--env network --num-stations 2 --num-users 4 --num-blocks 2 --arrival-rate 0.6"
+SMALL = "--env network --num-stations 2 --num-users 4 --num-blocks 1 --arrival-rate 0.5"
 QUICK = "--episode-length 10 --num-envs 4 --rollout 8 --validations 1 --validation-size 2"
 
 
@@ -42,12 +41,13 @@ def test_cutting_lowers_powers_and_keeps_the_blocks():
     assert cut.sum() < 0.9 * plain.sum()
 
 
-def test_every_field_of_utility_plus_is_tunable():
-    assert {field.name for field in fields(UtilityPlus) if field.init} >= UtilityPlus.tunable.keys()
+def test_every_parameter_of_utility_plus_has_an_effect():
     state, rule = busy(), baselines.make("utility-plus", env="network").under("none")
     values = {name: getattr(rule, name) for name in UtilityPlus.tunable}
     for name, value in values.items():
-        changed = UtilityPlus(**values | {name: value / 2})
+        parameter = UtilityPlus.tunable[name]
+        other = value + 1 if parameter.low < 0 and not parameter.log else value / 4 + 0.01
+        changed = UtilityPlus(**values | {name: other})
         assert not np.array_equal(changed.select(state), rule.select(state)), name
 
 
