@@ -24,6 +24,7 @@ class TrafficResult:
     episodes: int
     packets: int
     miss_rate: float
+    """The share of the packets that miss their deadline: the loss."""
     ci95: float | None
     differences: dict[str, tuple[float, float | None]]
     """For each other method: this one's miss rate minus that one's, and its longer arm."""
@@ -72,6 +73,8 @@ class TrafficResult:
 
 @dataclass(frozen=True, kw_only=True)
 class NetworkResult(TrafficResult):
+    """A `TrafficResult`, with what a network's stations sent."""
+
     transmissions_per_packet: float
     """The slots in which a packet is sent, over all packets that are due."""
     blocks_per_packet: float

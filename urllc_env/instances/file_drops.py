@@ -106,7 +106,8 @@ class FileDrops(KeptDrops):
             "the channels count as estimates, with the scenario's error around them": (
                 channels is not None and has_error
             ),
-            "fading is Rayleigh around the path gains": not self.has_own_fading,
+            f"fading is Rayleigh around the path gains, and snr_db ({snr_db:g}), the blocks, the "
+            "antennas and the estimation error are the scenario's": not self.has_own_fading,
             "too few drops to split, so training and test share them, and intervals hold for "
             "them alone": self.is_one_site,
         }
