@@ -32,11 +32,15 @@ Checkpoints = Iterator[tuple[int, Any]]
 
 
 def _stable_baselines(algorithm: Any, env: str, num_envs: int, seed: int) -> Checkpoints:
-    """All settings are the defaults. PPO's 2,048 steps between updates are spread over the rows."""
+    """PPO's 2,048 steps between updates are spread over the rows. Deadlines are a few slots."""
     env_id = {"traffic": "URLLC-Traffic-v1", "band": "URLLC-Band-v0"}[env]
-    envs = agents.make_vec_env(env_id, num_envs, action="weights", observation="features")
-    rollout = {"n_steps": 2048 // num_envs} if algorithm is PPO else {}
-    model = algorithm("MlpPolicy", envs, seed=seed, **rollout)
+    forms: dict[str, Any] = {"action": "weights", "observation": "features"}
+    settings: dict[str, Any] = {"n_steps": 2048 // num_envs, "batch_size": 512}
+    settings = settings if algorithm is PPO else {}
+    if env == "traffic":
+        forms["reward"], settings["gamma"] = urllc_env.minus_misses, 0.8
+    envs = agents.make_vec_env(env_id, num_envs, **forms)
+    model = algorithm("MlpPolicy", envs, seed=seed, **settings)
     with TemporaryDirectory() as folder:
         # Whole rollouts of PPO, which come to just under 200,000 steps.
         for steps in range(0, 200_000, 16_384):
@@ -83,7 +87,7 @@ PANELS = {
     ),
     "mappo": Panel(
         "MAPPO, workshop", _mappo, partial(_missed, urllc_env.make_network(), 20), "network",
-        "control-constant", f"utility:{_ROOT}/baselines/tuning/shipped/utility.toml",
+        "control-constant", "utility",
     ),
 }  # fmt: skip
 

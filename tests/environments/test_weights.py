@@ -64,7 +64,7 @@ def test_weights_pick_the_heaviest_servable_set():
         env.reset(seed=seed)
         problem, action = env.unwrapped.problem, np.random.default_rng(seed).uniform(-1, 1, 8)
         fits = [urllc_env.check(problem, mask, "duality").feasible for mask in masks]
-        weights = np.exp(2 * action)
+        weights = np.exp(action / 2)
         assert weights @ env.step(action)[4]["mask"] == pytest.approx((masks[fits] @ weights).max())
 
 

@@ -7,7 +7,8 @@ from urllc_env.arrays import Floats, as_bounded
 from urllc_env.network.allocation import Bids, allocate
 from urllc_env.network.state import NetworkState
 
-WEIGHT_SCALE, POWER_SCALE = 2.0, 3.0
+# In one cell, wider weights would let a stock algorithm's noise trade several users for one.
+WEIGHT_SCALE, NETWORK_WEIGHT_SCALE, POWER_SCALE = 0.5, 2.0, 3.0
 """An action of 1 multiplies a weight, or a beam's power, by e to this."""
 # A packet can lack little or nothing by its mean, and still not be decoded.
 _LEAST_NEED = 0.1
@@ -28,7 +29,7 @@ def shares_from_weights(state: NetworkState, actions: ArrayLike) -> Floats:
     pairs = as_bounded("weight", actions, (count, 2 * users), -1).reshape(count, users, 2)
     powers = np.exp(POWER_SCALE * pairs[..., 1]) / state.problems.channels.shape[3]
     bids = Bids(
-        np.exp(WEIGHT_SCALE * pairs[..., 0]), 1 / np.maximum(1 - state.gathered, _LEAST_NEED),
-        np.minimum(powers, 1), state.interference,
+        np.exp(NETWORK_WEIGHT_SCALE * pairs[..., 0]),
+        1 / np.maximum(1 - state.gathered, _LEAST_NEED), np.minimum(powers, 1), state.interference,
     )  # fmt: skip
     return allocate(state, bids, 1.0).shares
