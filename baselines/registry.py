@@ -16,6 +16,7 @@ from baselines.estimates.backoff import Backoff
 from baselines.estimates.bernstein import Bernstein
 from baselines.estimates.robust import Robust
 from baselines.exhaustive import exhaustive
+from baselines.network.distilled import Distilled
 from baselines.network.link_adaptation import LinkAdaptation, Reuse
 from baselines.network.rule import ZeroWeights
 from baselines.network.utility import Utility
@@ -82,6 +83,7 @@ _BAND_FACTORIES: dict[str, Callable[..., Any]] = {
 _NETWORK_FACTORIES = {
     "utility": _shipped("utility", Utility),
     "utility-plus": _shipped("utility-plus", UtilityPlus),
+    "distilled": _shipped("distilled", Distilled),
     "link-adaptation": _shipped("link-adaptation", LinkAdaptation),
     "reuse": _shipped("reuse", Reuse),
 }

@@ -16,7 +16,7 @@ _DROPS, _LOSSES = 6, (1e-2, 1e-3)
 _CASES: dict[str, tuple[str, dict[str, Any], range]] = {
     "link-adaptation": ("link-adaptation", {}, range(2, 7)),
     "utility": ("utility", {}, range(6, 10)),
-    "utility-plus": ("utility-plus", {}, range(7, 11)),
+    "distilled": ("distilled", {}, range(7, 11)),
     "agent": ("agent", {}, range(7, 11)),
     "agent, cooperating": ("agent", {"cooperation": "beams"}, range(7, 11)),
     "agent, 8 antennas": ("agent", {"num_antennas": 8}, range(11, 16)),

@@ -17,7 +17,7 @@ from urllc_env.instances.streams import held_out_rng
 from urllc_env.network.simulation import Network
 
 _DROPS, _WARM_UP, _SLOTS = 25, 20, 150
-_GEOMETRY_DB, _DEADLINE = np.arange(-5, 12, 2.0), 3
+_GEOMETRY_DB, _GATHERED, _DEADLINE = np.arange(-5, 12, 2.0), np.linspace(0, 1, 6), 3
 
 
 def watch(scheduler: Any) -> dict[str, Floats]:
@@ -29,6 +29,7 @@ def watch(scheduler: Any) -> dict[str, Floats]:
         state = network.state()
         shares = scheduler.select(state)
         seen = {"shares": shares, "geometry": state.geometry, "left": state.slots_left.copy()}
+        seen["gathered"] = state.gathered.copy()
         slots.append(seen | {"served": network.send(shares).served})
     return {key: np.array([slot[key] for slot in slots[_WARM_UP:]]) for key in slots[0]}
 
@@ -39,9 +40,11 @@ def draw(panels: list[Any], label: str, seen: dict[str, Floats]) -> None:
     bins = np.digitize(10 * np.log10(seen["geometry"]), _GEOMETRY_DB)
     powers = [power[is_sent & (bins == at)] for at in range(1, len(_GEOMETRY_DB))]
     panels[0].plot(_GEOMETRY_DB[1:] - 1, [100 * np.median(p) for p in powers], "o-", label=label)
+    bins = np.digitize(seen["gathered"], _GATHERED)
+    powers = [power[is_sent & (bins == at)] for at in range(1, len(_GATHERED))]
+    panels[1].plot(100 * _GATHERED[1:] - 10, [100 * np.median(p) for p in powers], "o-")
     slots = range(1, _DEADLINE + 1)
     tries = [is_sent & (left == at) for at in slots]
-    panels[1].plot(slots, [100 * np.median(power[own]) for own in tries], "o-")
     panels[2].plot(slots, [100 * (1 - seen["served"][own].mean()) for own in tries], "o-")
     by_block = shares.reshape(*shares.shape[:3], 6, -1).sum(axis=(0, 4))
     ranked = np.sort(by_block / by_block.sum(axis=1, keepdims=True), axis=1)[:, ::-1]
@@ -52,20 +55,20 @@ def draw(panels: list[Any], label: str, seen: dict[str, Floats]) -> None:
 def main(picture: Path) -> None:
     figure, panels = new_figure(4)
     figure.set_size_inches(12, 3.6)
-    for rule in ("utility", "utility-plus"):
+    for rule in ("utility", "utility-plus", "distilled"):
         tuned = baselines.make(f"{rule}:{tuned_file('workshop', rule)}", env="network")
         draw(panels, rule, watch(tuned))
     draw(panels, "agent", watch(agents.load(env="network")))
     power, left = "median power (% of a block's budget)", "slots left"
     panels[0].set(xlabel="geometry (dB)", ylabel=power, yscale="log")
-    panels[1].set(xlabel=left, ylabel=power, yscale="log", xticks=[1, 2, 3])
+    panels[1].set(xlabel="share of the packet gathered (%)", ylabel=power, yscale="log")
     panels[2].set(xlabel=left, ylabel="tries that fail (%)", yscale="log", xticks=[1, 2, 3])
     panels[3].set(
         xlabel="a station's blocks, loudest first", ylabel="share of its energy (%)",
         xticks=[1, 2, 3, 4], ylim=(0, None),
     )  # fmt: skip
     labelled = panels[0].get_legend_handles_labels()
-    figure.legend(*labelled, loc="outside lower center", ncols=3, frameon=False)
+    figure.legend(*labelled, loc="outside lower center", ncols=4, frameon=False)
     save_figure(figure, picture)
 
 

@@ -15,7 +15,8 @@ from urllc_env import evaluate_traffic, make_network
 from urllc_env.arrays import Floats
 from urllc_env.evaluation.parallel import run_jobs
 
-_RIVALS, _CONTROLS = ("utility", "utility-plus"), ("control-rule", "control-constant")
+_RIVALS = ("utility", "utility-plus", "distilled")
+_CONTROLS = ("control-rule", "control-constant")
 _GROUPS, _DROPS_A_GROUP = 20, 10
 
 
@@ -40,7 +41,7 @@ def _ratio(ours: Floats, theirs: Floats) -> str:
     log = np.log(ours.sum(axis=1) / theirs.sum(axis=1)).mean()
     spread = np.sqrt(_GROUPS) * (shares[0] - shares[1]).mean(axis=0).std(ddof=1)
     arm = stdtrit(_GROUPS - 1, 0.975) * spread
-    return "{:.2f} [{:.2f}, {:.2f}]".format(*np.exp([log, log - arm, log + arm]))
+    return "{:#.2g} [{:#.2g}, {:#.2g}]".format(*np.exp([log, log - arm, log + arm]))
 
 
 def main(names: list[str]) -> None:
@@ -49,7 +50,7 @@ def main(names: list[str]) -> None:
         missed, packets, times = played.transpose(2, 1, 0)
         misses.append(missed)
         cells = [f"{100 * rate:.3g}" for rate in missed.sum(axis=1) / packets.sum(axis=1)]
-        cells += [_ratio(missed[:1], missed[[rival]]) for rival in (1, 2)]
+        cells += [_ratio(missed[:1], rival[None]) for rival in missed[1 : 1 + len(_RIVALS)]]
         slower = np.median(times[0] / times[1])
         print(f"| {name} |", " | ".join(cells), f"| {slower:.1f} |", flush=True)
     ours, *theirs = np.transpose(misses, (1, 0, 2))

@@ -8,6 +8,8 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
+from baselines.tuning.files import TunedFile
+from benchmarks.network_imitation import imitation
 from urllc_cli.main import main as urllc
 
 SETTINGS: dict[str, dict[str, Any]] = {
@@ -28,8 +30,9 @@ SETTINGS: dict[str, dict[str, Any]] = {
 }  # fmt: skip
 _TUNED = Path(__file__).parent / "tuned" / "network"
 # Each round's share of the scored load, its budget, and its episodes. At the scored load,
-# `utility-plus` loses too few packets for its candidates to be ranked.
-_ROUNDS, _LEAST_GAIN = {"utility": (1.0, 350, 14), "utility-plus": (1.13, 300, 10)}, 0.1
+# the stronger rules lose too few packets for their candidates to be ranked.
+_ROUNDS = {"utility": (1.0, 350, 14), "utility-plus": (1.13, 300, 10), "distilled": (1.15, 300, 10)}
+_LEAST_GAIN = 0.1
 
 
 def tuned_file(setting: str, rule: str) -> Path:
@@ -37,21 +40,30 @@ def tuned_file(setting: str, rule: str) -> Path:
 
 
 def tune(setting: str, rule: str) -> None:
-    """Round after round, until one saves under a tenth of the losses."""
+    """Round after round, until one saves under a tenth of the losses.
+
+    `distilled` starts from a fit to the agent in this setting, and the others as they ship.
+    """
     _TUNED.mkdir(exist_ok=True)
-    start, seed = rule, 1
-    while _round(setting, rule, start, seed, *_ROUNDS[rule]) > _LEAST_GAIN:
-        start, seed = f"{rule}:{tuned_file(setting, rule)}", seed + 1
+    start, seed, out = rule, 1, tuned_file(setting, rule)
+    if rule == "distilled":
+        TunedFile(out, rule, "network", imitation(_loaded(setting, rule)), {}).write({})
+        start = f"{rule}:{out}"
+    while _round(setting, rule, start, seed) > _LEAST_GAIN:
+        start, seed = f"{rule}:{out}", seed + 1
 
 
-def _round(
-    setting: str, rule: str, start: str, seed: int, share: float, budget: int, episodes: int
-) -> float:
+def _loaded(setting: str, rule: str) -> dict[str, Any]:
+    own = SETTINGS[setting]
+    return own | {"arrival_rate": round(_ROUNDS[rule][0] * own["arrival_rate"], 4)}
+
+
+def _round(setting: str, rule: str, start: str, seed: int) -> float:
     """The share of the losses that it saved, on validation episodes that it had not seen."""
-    out, own = tuned_file(setting, rule), SETTINGS[setting]
-    options = own | {
-        "arrival_rate": round(share * own["arrival_rate"], 4), "env": "network", "methods": start,
-        "out": out, "seed": seed, "budget": budget, "episode_length": 80, "warm_up": 15,
+    out, (_, budget, episodes) = tuned_file(setting, rule), _ROUNDS[rule]
+    options = _loaded(setting, rule) | {
+        "env": "network", "methods": start, "out": out, "seed": seed, "budget": budget,
+        "episode_length": 80, "warm_up": 15,
         "episodes": episodes // 7 if setting == "plant" else episodes,
     }  # fmt: skip
     words = {k: ",".join(map(str, v)) if isinstance(v, tuple) else v for k, v in options.items()}

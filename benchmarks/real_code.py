@@ -27,22 +27,23 @@ from urllc_env.feasibility.checkers import Check
 from urllc_env.instances.streams import held_out_rng
 from urllc_env.network.simulation import Network
 
-BITS, USES, _VERSIONS, _WARM_UP = 256, 128, (0, 2, 3, 1), 12
+BITS, USES, _CRC_BITS, _VERSIONS, _WARM_UP = 256, 128, 16, (0, 2, 3, 1), 12
 _RUNS = (("utility", 0.385, 12, 50), ("utility", 0.47, 8, 30), ("link-adaptation", 0.27, 10, 40))
 """The rule, the load, the episodes and their slots."""
 
 
 class RealCode:
-    def __init__(self) -> None:
-        self._crc = CRCEncoder("CRC16")
-        self._encoder = LDPC5GEncoder(BITS + 16, 4 * USES, num_bits_per_symbol=4)
+    def __init__(self, payload: int = BITS) -> None:
+        self._payload, self._crc = payload, CRCEncoder("CRC16")
+        self._encoder = LDPC5GEncoder(payload + _CRC_BITS, 4 * USES, num_bits_per_symbol=4)
         self._decoder = LDPC5GDecoder(self._encoder, num_iter=20, harq_mode=True)
         self._mapper, self._demapper = Mapper("qam", 4), Demapper("app", "qam", 4)
 
     def delivers(self, sinr: Floats) -> Bools:
         """(N,) from each packet's linear SINRs (N, pieces)."""
         versions = [_VERSIONS[piece % 4] for piece in range(sinr.shape[1])]
-        sent, noise = BinarySource()([len(sinr), BITS]), torch.tensor(1 / sinr[..., None]).float()
+        sent = BinarySource()([len(sinr), self._payload])
+        noise = torch.tensor(1 / sinr[..., None]).float()
         with torch.no_grad():
             heard = AWGN()(self._mapper(self._encoder(self._crc(sent), rv=versions)), noise)
             decoded = self._decoder(self._demapper(heard, noise), rv=versions)
@@ -131,10 +132,10 @@ def main(picture: Path) -> None:
     labelled = panels[0].get_legend_handles_labels()
     figure.legend(*labelled, loc="outside lower center", ncols=3, frameon=False)
     save_figure(figure, picture)
-    for gap in (0.0, 1.0, 2.0):
+    for payload, gap in ((BITS, 0.0), (BITS, 1.0), (BITS, 2.0), (BITS - _CRC_BITS, 0.0)):
         target = np.full((3000, 1), min_sinr(BITS, USES, 1e-6, coding_gap_db=gap))
-        lost = 1 - RealCode().delivers(target).mean()
-        print(f"lost at the target for 1e-6, with a gap of {gap} dB: {lost:.4f}")
+        lost = 1 - RealCode(payload).delivers(target).mean()
+        print(f"{payload} bits and a CRC, at the target for 1e-6 plus {gap} dB: {lost:.4f} lost")
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 #!/bin/sh
 # Tune the network's shipped rules, and the agents' rivals. Run it from the project's root.
-# It takes about an hour and a half on two cores.
+# It takes about two hours on two cores.
 set -eu
 export OMP_NUM_THREADS=1
 shipped=baselines/tuning/shipped tuned=benchmarks/tuned
@@ -16,7 +16,9 @@ network link-adaptation --methods link-adaptation --arrival-rate 0.24 $quick
 network link-adaptation-beams --methods link-adaptation --arrival-rate 0.29 --cooperation beams $quick
 network reuse --methods reuse --arrival-rate 0.15 $quick
 network reuse-beams --methods reuse --arrival-rate 0.16 --cooperation beams $quick
-for rule in utility utility-plus; do python -m benchmarks.network_settings $rule; done
+for rule in utility utility-plus distilled; do python -m benchmarks.network_settings $rule; done
+cp $tuned/network/workshop-distilled.toml $shipped/distilled.toml
+cp $tuned/network/cooperating-distilled.toml $shipped/distilled-beams.toml
 
 band() { out=$1; shift; urllc tune --env band --methods band-search --out "$tuned/$out.toml" "$@"; }
 band wide --scenario wide --time-limit 0.025 --instances 25 --budget 500

@@ -9,6 +9,7 @@ import agents
 import baselines
 from agents.stations.network import StationNetwork
 from agents.stations.scheduler import NetworkAgent, StationScorer
+from baselines.network.distilled import Distilled
 from baselines.network.utility import Utility
 from baselines.network.utility_plus import UtilityPlus
 from urllc_env import evaluate_traffic, make_network
@@ -41,13 +42,24 @@ def test_cutting_lowers_powers_and_keeps_the_blocks():
     assert cut.sum() < 0.9 * plain.sum()
 
 
-def test_every_parameter_of_utility_plus_has_an_effect():
-    state, rule = busy(), baselines.make("utility-plus", env="network").under("none")
-    values = {name: getattr(rule, name) for name in UtilityPlus.tunable}
+def test_distilled_scales_weight_and_power_by_what_a_packet_has_gathered():
+    state, plain = busy(), UtilityPlus()
+    ours = Distilled(weight_gathered=-1, power_gathered=-2).bids(state, plain.logs(state))
+    theirs, share = plain.bids(state, plain.logs(state)), np.minimum(state.gathered, 1)
+    assert 0.1 < (share > 0).mean() < 0.9
+    np.testing.assert_allclose(ours.weights, theirs.weights * np.exp(-share))
+    np.testing.assert_allclose(ours.powers, theirs.powers * np.exp(-2 * share))
+    np.testing.assert_array_equal(ours.steepness, theirs.steepness)
+
+
+@pytest.mark.parametrize("method", ["utility-plus", "distilled"])
+def test_every_parameter_has_an_effect(method):
+    state, rule = busy(), baselines.make(method, env="network").under("none")
+    values = {name: getattr(rule, name) for name in rule.tunable}
     for name, value in values.items():
-        parameter = UtilityPlus.tunable[name]
+        parameter = rule.tunable[name]
         other = value + 1 if parameter.low < 0 and not parameter.log else value / 4 + 0.01
-        changed = UtilityPlus(**values | {name: other})
+        changed = type(rule)(**values | {name: other})
         assert not np.array_equal(changed.select(state), rule.select(state)), name
 
 

@@ -36,7 +36,7 @@ class Capacity:
     env: str = "traffic"
     """Or network."""
     methods: str | None = None
-    """As in urllc evaluate. (default: agent, max-weight, edf; network: agent and both utilities)"""
+    """As in urllc evaluate. (default: agent,max-weight,edf; network: agent,distilled,utility)"""
     losses: str = "1e-3,1e-4,1e-5"
     """The shares of packets missed, comma-separated."""
     first_load: float = 0.45

@@ -30,8 +30,8 @@ class OnNetwork(OverTime):
         "cooperation",
         "num_drops",
     )
-    default_methods = methods_for_estimates = "agent,utility-plus,utility,link-adaptation,reuse"
-    capacity_methods = "agent,utility-plus,utility"
+    default_methods = "agent,distilled,utility-plus,utility,link-adaptation,reuse"
+    methods_for_estimates, capacity_methods = default_methods, "agent,distilled,utility"
     default_grid = ("arrival_rate=0.2,0.25,0.3,0.35,0.4",)
     yardsticks, has_bound = ("utility",), False
     tuning_effort, first_episodes = (600, 12), 50
