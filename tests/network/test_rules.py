@@ -139,3 +139,8 @@ def test_sweep_and_capacity_follow_the_load(urllc):
     answer = urllc(f"capacity {SMALL} --methods reuse --losses 0.1 --max-episodes 50 --workers 1")
     assert answer.code == 0, answer.err
     assert "reuse" in answer.out
+
+
+def test_results_record_one_carrier(urllc):
+    (row,) = urllc(f"evaluate {SMALL} --methods reuse --episodes 2 --carrier 2e9 --json").rows
+    assert row["traffic"]["carrier"] == row["scenario"]["carrier"] == 2e9

@@ -43,6 +43,12 @@ class OnNetwork(OverTime):
     def episodes(self) -> NetworkSource:  # type: ignore[override]
         return make_network(**self.options | ({"split": self.split} if self.has_file else {}))
 
+    def describe(self) -> dict[str, Any]:
+        described = super().describe()
+        # The network has one carrier, which the traffic only learns of with a speed.
+        described["traffic"]["carrier"] = self.scenario.carrier
+        return described
+
     def controls(self) -> list[Method]:
         """Our agent turns the dials of `utility-plus`. A stock one gives weights."""
         names = ("control-constant", "utility-plus")
