@@ -132,6 +132,8 @@ class _TunedOverTime(Tuned):
     def select(self, state: Any) -> Any:
         if not self._has_compared:
             traffic = {} if state.traffic is None else state.traffic.describe()
+            if traffic.get("speed") is None:  # then the carrier is the scenario's, and not seen
+                traffic.pop("carrier", None)
             users = state.queue.shape[1] // getattr(state, "num_stations", 1)
             seen = flat_setting({"traffic": traffic, "scenario": self._seen_in(state.problems)})
             self._compare(seen | {"num_users": users}, is_whole=False)

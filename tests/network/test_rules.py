@@ -144,3 +144,12 @@ def test_sweep_and_capacity_follow_the_load(urllc):
 def test_results_record_one_carrier(urllc):
     (row,) = urllc(f"evaluate {SMALL} --methods reuse --episodes 2 --carrier 2e9 --json").rows
     assert row["traffic"]["carrier"] == row["scenario"]["carrier"] == 2e9
+
+
+def test_a_tuned_rule_in_ones_own_loop_is_silent_on_its_own_setting(urllc, recwarn):
+    assert urllc(f"tune {SMALL} --methods utility --budget 20 --episodes 2 --workers 1").code == 0
+    source = make_network(num_stations=2, num_users=4, num_blocks=2)
+    network = Network(source, 1, Check("duality"))
+    network.start([source.draw(np.random.default_rng(0))])
+    baselines.make("utility:tuned.toml", env="network").select(network.state())
+    assert not [said for said in recwarn if "another setting" in str(said.message)]
