@@ -1,6 +1,10 @@
-"""How many devices 3GPP's dense hall carries, and what each upgrade buys: `PICTURE`."""
+"""How many devices 3GPP's dense hall carries, and what each upgrade buys: `PICTURE`.
+
+`tune.sh` tunes the rules for the hall.
+"""
 
 import sys
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -8,21 +12,28 @@ import numpy as np
 
 import agents
 import baselines
+from benchmarks.network_settings import tuned_file
 from urllc_cli.output.plots import add_legend, new_figure, save_figure
 from urllc_env import evaluate_traffic, make_network
 
-_HALL: dict[str, Any] = {"arrival_rate": 0.5, "speed": 0.83, "episode_length": 120}
-_DROPS, _LOSSES = 6, (1e-2, 1e-3)
-_CASES: dict[str, tuple[str, dict[str, Any], range]] = {
-    "link-adaptation": ("link-adaptation", {}, range(2, 7)),
-    "utility": ("utility", {}, range(6, 10)),
-    "distilled": ("distilled", {}, range(7, 11)),
-    "agent": ("agent", {}, range(7, 11)),
-    "agent, cooperating": ("agent", {"cooperation": "beams"}, range(7, 11)),
-    "agent, 8 antennas": ("agent", {"num_antennas": 8}, range(11, 16)),
-    "agent, 32 stations": ("agent", {"num_stations": 32}, range(5, 10)),
+_HALL: dict[str, Any] = {"arrival_rate": 0.25, "speed": 0.83, "episode_length": 300}
+_DROPS, _LOSSES = 10, (1e-2, 1e-3)
+_CASES: dict[str, tuple[str, dict[str, Any], int]] = {
+    "link-adaptation": ("link-adaptation", {}, 2),
+    "utility": ("utility", {}, 4),
+    "distilled": ("distilled", {}, 5),
+    "agent": ("agent", {}, 5),
+    "agent, cooperating": ("agent", {"cooperation": "beams"}, 6),
+    "agent, 8 antennas": ("agent", {"num_antennas": 8}, 9),
+    "agent, 32 stations": ("agent", {"num_stations": 32}, 3),
 }
-"""The method, what differs from `factory-network`, and the devices a station to try."""
+"""The method, what differs from `factory-network`, and the fewest devices a station to try."""
+
+
+def _method(name: str) -> Any:
+    if name == "agent":
+        return agents.load(env="network")
+    return baselines.make(f"{name}:{tuned_file('hall', name)}", env="network")
 
 
 def _carried(devices: list[int], losses: Any, target: float) -> str:
@@ -36,16 +47,15 @@ def _carried(devices: list[int], losses: Any, target: float) -> str:
 
 def main(picture: Path) -> None:
     figure, (axes,) = new_figure()
-    for label, (name, options, counts) in _CASES.items():
-        method = (
-            agents.load(env="network") if name == "agent" else baselines.make(name, env="network")
-        )
-        devices, points = [], []
-        for users in counts:
+    for label, (name, options, fewest) in _CASES.items():
+        method, devices, points = _method(name), [], []
+        for users in count(fewest):
             source = make_network("factory-network", num_users=users, **_HALL, **options)
             (result,) = evaluate_traffic({name: method}, source, _DROPS)
             devices.append(users * source.size[0])
             points.append((result.miss_rate, result.high95, result.low95))
+            if (result.low95 or 0) > max(_LOSSES):
+                break
         loss, high, low = np.array(points).T
         (line,) = axes.plot(devices, np.where(loss > 0, 100 * loss, np.nan), "o-", label=label)
         axes.fill_between(devices, 100 * low, 100 * high, color=line.get_color(), alpha=0.15)

@@ -16,13 +16,14 @@ from urllc_env.arrays import Floats
 from urllc_env.evaluation.parallel import run_jobs
 
 _RIVALS = ("utility", "utility-plus", "distilled")
-_CONTROLS = ("control-rule", "control-constant")
+# Tuning on few drops can make a rule worse, so the rules also race as they ship.
+_UNTUNED = ("distilled", "control-rule", "control-constant")
 _GROUPS, _DROPS_A_GROUP = 20, 10
 
 
 def _play(name: str) -> tuple[str, Floats]:
     """(groups, methods, 3): the misses, the packets and the milliseconds a slot."""
-    specs = [f"{rule}:{tuned_file(name, rule)}" for rule in _RIVALS] + list(_CONTROLS)
+    specs = [f"{rule}:{tuned_file(name, rule)}" for rule in _RIVALS] + list(_UNTUNED)
     methods = {"agent": agents.load(env="network")}
     methods |= {spec: baselines.make(spec, env="network") for spec in specs}
     source, drops = make_network(**SETTINGS[name]), 2 if name == "plant" else _DROPS_A_GROUP
@@ -48,13 +49,14 @@ def main(names: list[str]) -> None:
     misses = []
     for name, played in run_jobs(_play, names, None, None):
         missed, packets, times = played.transpose(2, 1, 0)
-        misses.append(missed)
+        best = 1 + missed[1:].sum(axis=1).argmin()  # picked on the test drops, in the rules' favour
+        misses.append(missed[[0, 1, best]])
         cells = [f"{100 * rate:.3g}" for rate in missed.sum(axis=1) / packets.sum(axis=1)]
-        cells += [_ratio(missed[:1], rival[None]) for rival in missed[1 : 1 + len(_RIVALS)]]
+        cells += [_ratio(missed[:1], rival[None]) for rival in misses[-1][1:]]
         slower = np.median(times[0] / times[1])
         print(f"| {name} |", " | ".join(cells), f"| {slower:.1f} |", flush=True)
     ours, *theirs = np.transpose(misses, (1, 0, 2))
-    print("geometric mean:", *(_ratio(ours, rival) for rival in theirs[: len(_RIVALS)]))
+    print("geometric mean:", *(_ratio(ours, rival) for rival in theirs))
 
 
 if __name__ == "__main__":

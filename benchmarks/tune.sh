@@ -20,6 +20,15 @@ for rule in utility utility-plus distilled; do python -m benchmarks.network_sett
 cp $tuned/network/workshop-distilled.toml $shipped/distilled.toml
 cp $tuned/network/cooperating-distilled.toml $shipped/distilled-beams.toml
 
+hall() {
+    urllc tune --env network --scenario factory-network --speed 0.83 --arrival-rate 0.25 --num-drops 8 \
+        --episodes 4 --episode-length 80 --warm-up 15 \
+        --methods "$1" --num-users "$2" --budget "$3" --out "$tuned/network/hall-$1.toml"
+}
+hall distilled 9 600
+hall utility 8 400
+hall link-adaptation 5 150
+
 band() { out=$1; shift; urllc tune --env band --methods band-search --out "$tuned/$out.toml" "$@"; }
 band wide --scenario wide --time-limit 0.025 --instances 25 --budget 500
 band band --time-limit 0.006 --instances 80
