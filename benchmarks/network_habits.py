@@ -60,12 +60,13 @@ def main(picture: Path) -> None:
         draw(panels, rule, watch(tuned))
     draw(panels, "agent", watch(agents.load(env="network")))
     power, left = "median power (% of a block's budget)", "slots left"
-    panels[0].set(xlabel="geometry (dB)", ylabel=power, yscale="log")
-    panels[1].set(xlabel="share of the packet gathered (%)", ylabel=power, yscale="log")
+    panels[0].set(xlabel="geometry (dB)", ylabel=power, ylim=(0, None))
+    panels[1].set(xlabel="share of the packet gathered (%)", ylabel=power, ylim=(0, None))
     panels[2].set(xlabel=left, ylabel="tries that fail (%)", yscale="log", xticks=[1, 2, 3])
+    panels[2].yaxis.set_major_formatter("{x:g}")
     panels[3].set(
         xlabel="a station's blocks, loudest first", ylabel="share of its energy (%)",
-        xticks=[1, 2, 3, 4], ylim=(0, None),
+        xticks=[1, 2, 3, 4], ylim=(0, 40),
     )  # fmt: skip
     labelled = panels[0].get_legend_handles_labels()
     figure.legend(*labelled, loc="outside lower center", ncols=4, frameon=False)
