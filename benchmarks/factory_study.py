@@ -17,7 +17,7 @@ from urllc_cli.output.plots import add_legend, new_figure, save_figure
 from urllc_env import evaluate_traffic, make_network
 
 _HALL: dict[str, Any] = {"arrival_rate": 0.25, "speed": 0.83, "episode_length": 300}
-_DROPS, _LOSSES = 10, (1e-2, 1e-3)
+_DROPS, _LOSSES = 20, (1e-2, 1e-3)
 _CASES: dict[str, tuple[str, dict[str, Any], int]] = {
     "link-adaptation": ("link-adaptation", {}, 2),
     "utility": ("utility", {}, 4),
