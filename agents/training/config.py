@@ -205,23 +205,7 @@ class TrainConfig:
         for name in filter(lambda name: getattr(self, name), _SHAPING):
             raise ValueError(f"{name} belongs to the default reward; give one or the other")
 
-    def _require_valid(self) -> None:
-        require_known("policy", str(self.policy), _IDLE_BY_POLICY)
-        Check(self.checker, self.solver)
-        require_count("seed", self.seed, least=0)
-        require_count("pool", 1 if self.pool is None else self.pool)
-        require_count("warm_up", self.warm_up or 0, least=0)
-        require_count("width", self.width, least=4)
-        require_count("batch_size", self.batch_size, least=2)
-        for name in (
-            "steps", "threads", "rounds", "num_envs", "rollout", "epochs", "validations",
-            "validation_size",
-        ):  # fmt: skip
-            require_count(name, getattr(self, name))
-        as_positive("learning_rate", self.learning_rate or 0)
-        for name in ("entropy", "boldness"):
-            if not 0 <= (getattr(self, name) or 0) <= 10:
-                raise ValueError(f"{name} must lie in [0, 10], got {getattr(self, name)}")
+    def _require_fit_to_env(self) -> None:
         entry = environment(self.env)
         if (
             self.algo in _STOCK_ALGORITHMS
@@ -238,3 +222,22 @@ class TrainConfig:
             for name in set(other.settings) - set(entry.settings):
                 if (getattr(self, name) or None) not in (None, getattr(TrainConfig, name)):
                     raise ValueError(f"settings such as {name} need env {other.name!r}")
+
+    def _require_valid(self) -> None:
+        require_known("policy", str(self.policy), _IDLE_BY_POLICY)
+        self._require_fit_to_env()  # first, as another environment's algorithm lacks defaults here
+        Check(self.checker, self.solver)
+        require_count("seed", self.seed, least=0)
+        require_count("pool", 1 if self.pool is None else self.pool)
+        require_count("warm_up", self.warm_up or 0, least=0)
+        require_count("width", self.width, least=4)
+        require_count("batch_size", self.batch_size, least=2)
+        for name in (
+            "steps", "threads", "rounds", "num_envs", "rollout", "epochs", "validations",
+            "validation_size",
+        ):  # fmt: skip
+            require_count(name, getattr(self, name))
+        as_positive("learning_rate", self.learning_rate or 0)
+        for name in ("entropy", "boldness"):
+            if not 0 <= (getattr(self, name) or 0) <= 10:
+                raise ValueError(f"{name} must lie in [0, 10], got {getattr(self, name)}")

@@ -41,6 +41,7 @@ CHANGES = {
     "error_variance": 0.1, "pilot_snr_db": 10, "estimate_age": 1e-3, "num_blocks": 3,
     "block_correlation": 0.2, "hall": "XL", "pilot_period": 3, "draw_errors": True, "block_size": 2,
     "fading": "jakes", "num_stations": 2, "station_spacing": 9, "cooperation": "beams",
+    "num_drops": 3,
 }  # fmt: skip
 
 

@@ -204,7 +204,8 @@ def test_sb3_settings_take_effect_or_raise():
     env.reset()
     env.set_attr("render_mode", "rgb_array", indices=[0, 1, 2])
     assert env.render().ndim == 3
-    assert not env.has_attr("action_masks")
+    assert env.has_attr("action_masks")
+    assert not env.has_attr("no_such_attribute")
     with pytest.raises(ValueError, match="share one"):
         env.set_attr("render_mode", "ansi", indices=0)
     with pytest.raises(ValueError, match="unknown reset option"):

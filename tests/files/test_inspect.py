@@ -5,6 +5,7 @@ import pytest
 from files.matlab_writers import save_v5
 
 from urllc_cli.commands.inspect import Inspect
+from urllc_env import make_network
 from urllc_env.files import load_channels
 
 
@@ -23,6 +24,10 @@ def test_every_offered_reading_gives_what_it_says(tmp_path, clean, capsys):
             flags, outcome = line.split("->")
             words = shlex.split(flags)
             options = {flag[2:]: value for flag, value in zip(words[::2], words[1::2], strict=True)}
+            if outcome.endswith(", for --env network"):
+                stations, _, _, antennas = make_network(channels=path, **options).size
+                assert f"samples 5, stations {stations}, users 3, antennas {antennas}," in outcome
+                continue
             shape = load_channels(path, **options).shape
             words = "samples {}, " + "blocks {}, " * (len(shape) == 4) + "users {}, antennas {}"
             assert outcome.strip() == words.format(*shape)

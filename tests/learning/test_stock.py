@@ -158,6 +158,7 @@ def test_the_command_trains_resumes_and_evaluates(kind, algo, urllc):
         ("--action weights --policy equivariant", "needs policy 'mlp'"),
         ("--env traffic --action weights --algo playout", "algo 'ppo', 'a2c' or 'sac'"),
         ("--env network --algo ppo", "needs another action or observation"),
+        ("--env network --algo rloo", "needs env 'mask'"),
         ("--env network --action weights --scenario curriculum-network", "takes one size"),
         ("--action weights --scenario curriculum", "takes one size"),
     ],

@@ -27,7 +27,8 @@ def offers(array: Array, is_table: bool) -> Iterator[tuple[tuple[str, str], str]
         orders.append(((*rows, "antenna", "complex"), (*samples, users, columns // 2, 2)))
         orders.append(((*rows, "complex", "antenna"), (*samples, users, 2, columns // 2)))
     for roles, lengths in dict(orders).items():
-        yield ("--axes", spell(roles)), outcome(roles, lengths)
+        needs = ", for --env network" if "station" in roles else ""
+        yield ("--axes", spell(roles)), outcome(roles, lengths) + needs
 
 
 def _orders(array: Array) -> Iterator[Roles]:
