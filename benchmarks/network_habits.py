@@ -34,15 +34,21 @@ def watch(scheduler: Any) -> dict[str, Floats]:
     return {key: np.array([slot[key] for slot in slots[_WARM_UP:]]) for key in slots[0]}
 
 
+def _medians(keys: Floats, edges: Floats, values: Floats) -> tuple[Floats, list[float]]:
+    """The middle of each bin of `keys`, and the median of the `values` in it."""
+    bins = np.digitize(keys, edges)
+    medians = [float(np.median(values[bins == at])) for at in range(1, len(edges))]
+    return (edges[:-1] + edges[1:]) / 2, medians
+
+
 def draw(panels: list[Any], label: str, seen: dict[str, Floats]) -> None:
     shares, left = seen["shares"], seen["left"]
     power, is_sent = shares.sum(axis=2), shares.any(axis=2)
-    bins = np.digitize(10 * np.log10(seen["geometry"]), _GEOMETRY_DB)
-    powers = [power[is_sent & (bins == at)] for at in range(1, len(_GEOMETRY_DB))]
-    panels[0].plot(_GEOMETRY_DB[1:] - 1, [100 * np.median(p) for p in powers], "o-", label=label)
-    bins = np.digitize(seen["gathered"], _GATHERED)
-    powers = [power[is_sent & (bins == at)] for at in range(1, len(_GATHERED))]
-    panels[1].plot(100 * _GATHERED[1:] - 10, [100 * np.median(p) for p in powers], "o-")
+    geometry_db, gathered = 10 * np.log10(seen["geometry"][is_sent]), seen["gathered"][is_sent]
+    percent = 100 * power[is_sent]
+    panels[0].plot(*_medians(geometry_db, _GEOMETRY_DB, percent), "o-", label=label)
+    middles, medians = _medians(gathered, _GATHERED, percent)
+    panels[1].plot(100 * middles, medians, "o-")
     slots = range(1, _DEADLINE + 1)
     tries = [is_sent & (left == at) for at in slots]
     panels[2].plot(slots, [100 * (1 - seen["served"][own].mean()) for own in tries], "o-")
