@@ -11,13 +11,16 @@ from typing import Any
 
 from urllc_env.envs.registration import ENV_IDS, TRAFFIC_V1_ID
 from urllc_env.names import require_known
-from urllc_env.network.source import DEFAULT_TRAFFIC
+from urllc_env.network.settings import DEFAULT_TRAFFIC
 from urllc_env.simulation.traffic import Traffic
 
 
 @dataclass(frozen=True, kw_only=True)
 class Environment:
+    """One row of the table: how agents are used in an environment, and then how they train."""
+
     name: str
+    """As in `--env`."""
     observes: frozenset[str] = frozenset()
     """Its released observations, by which a space that has lost its name is known."""
     depth_option: str | None = None
@@ -31,14 +34,18 @@ class Environment:
     judges: tuple[str, ...]
     """The environments whose agents can be scored here."""
     shipped: str
+    """The folder of the shipped agent, under agents/shipped."""
     shipped_raw: str = "agent-raw"
+    """The same for `load(raw=True)`."""
 
     scenario: str = "hotspot"
+    """What a run trains on by default."""
     curricula: tuple[str, ...] = ("curriculum", "curriculum-small", "curriculum-loud")
+    """The mixes of settings that it can train on instead."""
     has_blocks: bool = False
     has_stations: bool = False
-    training_env: str
-    """An `EnvBuilder`."""
+    training_env: str = ""
+    """An `EnvBuilder`, where PPO and A2C train with masks and full observations."""
     validation: str = "agents.training.validation:SlotValidation"
     """A `Validation` class."""
     algorithms: tuple[str, ...]
@@ -57,13 +64,17 @@ class Environment:
     """The default reference methods, for up to so many users."""
     references_for_estimates: str = "robust,backoff,greedy"
     discount: float
+    """γ, for each step."""
     gae_lambda: float
+    """λ of generalised advantage estimation."""
     masks_actions: bool
+    """Our policy chooses only among the actions that fit."""
     grows_sets: bool = False
     """The served set is complete only when an episode ends."""
     takes_pools: bool = True
     """Its episodes need only single drops."""
     later_ids: tuple[str, ...] = ()
+    """Its Gymnasium ids after version 0."""
 
     @property
     def ids(self) -> tuple[str, ...]:
@@ -92,8 +103,13 @@ _TABLE = (
         algorithms=("ppo", "a2c", "rloo"),
         settings=("infeasible", "boldness"),
         defaults={
-            "num_envs": 1024, "rollout": 2, "width": 32, "rounds": 3, "learning_rate": 3e-3,
-            "entropy": 0.05, "boldness": 2.0,
+            "num_envs": 1024,
+            "rollout": 2,
+            "width": 32,
+            "rounds": 3,
+            "learning_rate": 3e-3,
+            "entropy": 0.05,
+            "boldness": 2.0,
         },
         discount=0.0,
         gae_lambda=1.0,
@@ -109,7 +125,11 @@ _TABLE = (
         algorithms=("ppo", "a2c"),
         actions=("mask",),
         defaults={
-            "num_envs": 256, "rollout": 16, "width": 48, "rounds": 3, "learning_rate": 1e-3,
+            "num_envs": 256,
+            "rollout": 16,
+            "width": 48,
+            "rounds": 3,
+            "learning_rate": 1e-3,
             "entropy": 0.01,
         },
         discount=1.0,
@@ -134,8 +154,13 @@ _TABLE = (
         settings=("fairness", "warm_up"),
         options=vars(Traffic()),
         defaults={
-            "num_envs": 256, "rollout": 32, "width": 32, "rounds": 2, "learning_rate": 1e-3,
-            "entropy": 0.005, "validation_size": 50,
+            "num_envs": 256,
+            "rollout": 32,
+            "width": 32,
+            "rounds": 2,
+            "learning_rate": 1e-3,
+            "entropy": 0.005,
+            "validation_size": 50,
         },
         references={inf: "max-weight,edf,optimal"},
         discount=0.9,
@@ -162,8 +187,13 @@ _TABLE = (
         algorithms=("dual", "ppo", "a2c"),
         settings=("infeasible",),
         defaults={
-            "num_envs": 128, "rollout": 8, "width": 32, "rounds": 3, "learning_rate": 2e-3,
-            "entropy": 0.01, "validation_size": 50,
+            "num_envs": 128,
+            "rollout": 8,
+            "width": 32,
+            "rounds": 3,
+            "learning_rate": 2e-3,
+            "entropy": 0.01,
+            "validation_size": 50,
         },
         references={inf: "optimal,lookahead,blockwise"},
         references_for_estimates="lookahead,blockwise",
@@ -182,7 +212,6 @@ _TABLE = (
         has_stations=True,
         actions=("mask", "power", "weights"),
         curricula=("curriculum-network",),
-        training_env="agents.training.envs:NetworkPlayground",
         validation="agents.training.validation:NetworkValidation",
         algorithms=("evolution", "central-critic"),
         policies=("equivariant",),
@@ -196,7 +225,7 @@ _TABLE = (
         masks_actions=False,
         takes_pools=False,
     ),
-)  # fmt: skip
+)
 ENVIRONMENTS = {entry.name: entry for entry in _TABLE}
 
 
@@ -215,6 +244,7 @@ def environment_of(observations: Any) -> str:
         return str(observations.environment)
     known = frozenset().union(*(entry.observes for entry in _TABLE))
     keys = known.intersection(getattr(observations, "spaces", ()))
-    for entry in filter(lambda entry: keys and entry.observes == keys, _TABLE):
-        return entry.name
+    for entry in _TABLE:
+        if keys and entry.observes == keys:
+            return entry.name
     raise ValueError("the observations are not those of a urllc-env environment")

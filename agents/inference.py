@@ -79,17 +79,17 @@ def _run_round(
         for at in range(count):
             _normalise(states[row, users[at]], weights.norm_scale, weights.norm_shift, inputs[at])
         spoken = _linear(weights.speak, weights.speak_bias, inputs)
-        chance, loudness, cost = np.empty(count), np.empty(count), np.empty(count)
+        chance, uplink_power, cost = np.empty(count), np.empty(count), np.empty(count)
         for at in range(count):
             chance[at] = 1 / (1 + np.exp(-2.0 * spoken[at, 0]))
-            volume = np.exp(2 * np.tanh(spoken[at, 1]) + 0.5)
-            loudness[at] = chance[at] * targets[row, users[at]] * volume
-        products = _whitened_products(directions[row], users, loudness)
+            boost = np.exp(2 * np.tanh(spoken[at, 1]) + 0.5)
+            uplink_power[at] = chance[at] * targets[row, users[at]] * boost
+        products = _whitened_products(directions[row], users, uplink_power)
 
         heard, rivals, own = width, width + size + 2, width + 2 * size + 2
         overview = np.zeros((1, size + 3), np.float32)
         for at in range(count):
-            taken = min(loudness[at] * products[at, at], 0.9999)
+            taken = min(uplink_power[at] * products[at, at], 0.9999)
             log_residue = np.log(products[at, at] / (1 - taken))
             log_cost = min(log_needs[row, users[at]] - log_residue, 2.0)
             cost[at] = np.exp(log_cost)
@@ -152,14 +152,14 @@ def _linear(weight: Singles, bias: Singles, inputs: Singles) -> Singles:
 
 
 @compiled
-def _whitened_products(directions: Complexes, users: NDArray[Any], loudness: Floats) -> Floats:
+def _whitened_products(directions: Complexes, users: NDArray[Any], uplink_power: Floats) -> Floats:
     """With C = U(I + UᴴWU)⁻¹Uᴴ for the rows of `users`: Cₖₖ on the diagonal, else |Cₖₗ|²."""
     count, size = len(users), directions.shape[1]
     # Gram-Schmidt on the columns of [U; I] under the weights [W; 1] whitens the rows of U.
     columns = np.zeros((size, count + size), np.complex128)
     weights = np.ones(count + size)
     for at in range(count):
-        weights[at] = loudness[at]
+        weights[at] = uplink_power[at]
     products = np.zeros((count, count))
     for column in range(size):
         for at in range(count):

@@ -15,9 +15,12 @@ SHIPPED = Path(__file__).parent / "shipped"
 
 
 def load(
-    path: str | PathLike[str] | None = None, *, env: str = "mask", raw: bool = False,
+    path: str | PathLike[str] | None = None,
+    *,
+    env: str = "mask",
+    raw: bool = False,
     infeasible: str | None = None,
-) -> Any:  # fmt: skip
+) -> Any:
     """The agent at `path`, or the shipped one, as a scheduler for the environment named `env`.
 
     `path` is a run folder (its best checkpoint), a saved agent's folder, or a Stable-Baselines3

@@ -33,15 +33,17 @@ class Round(nn.Module):
     def forward(self, state: Tensor, users: Users, others: Tensor) -> Tensor:
         """`state` is (N, K, width). `others` (N, K, K) is 1 between distinct live users."""
         normed = self.norm(state)
-        gate, volume, to_neighbours, to_rivals, to_all = self.speak(normed).split(
+        gate, boost, to_neighbours, to_rivals, to_all = self.speak(normed).split(
             [1, 1, *[self.message_width] * 3], dim=-1
         )
         chance = torch.sigmoid(2 * gate) * users.live[..., None]
-        loudness = chance[..., 0] * users.targets * torch.exp(2 * torch.tanh(volume[..., 0]) + 0.5)
-        residue, correlation = _whiten(users.directions, loudness)
+        uplink_power = (
+            chance[..., 0] * users.targets * torch.exp(2 * torch.tanh(boost[..., 0]) + 0.5)
+        )
+        residue, correlation = _whiten(users.directions, uplink_power)
         correlation = correlation * others
-        taken = (loudness * residue).clamp(max=0.9999)
-        # Without a user's own loudness, the residue is the gain that the others leave it.
+        taken = (uplink_power * residue).clamp(max=0.9999)
+        # Without a user's own uplink power, the residue is the gain that the others leave it.
         log_residue = residue.log() - torch.log1p(-taken)
         log_cost = (users.log_needs - log_residue).clamp(max=2)
         cost = log_cost.exp()[..., None]
@@ -122,13 +124,13 @@ def _compact(users: Users) -> tuple[Users, Tensor]:
     return users._replace(directions=stacked), columns
 
 
-def _whiten(stacked: Tensor, loudness: Tensor) -> tuple[Tensor, Tensor]:
+def _whiten(stacked: Tensor, uplink_power: Tensor) -> tuple[Tensor, Tensor]:
     """With C = U(I + UᴴWU)⁻¹Uᴴ: its diagonal (N, K), and |Cₖₗ|²/(CₖₖCₗₗ) (N, K, K).
 
     `stacked` (N, 2K, 2Nt) is U in real form, which torch multiplies faster than complex.
     """
-    num_users, size = loudness.shape[1], stacked.shape[2]
-    weighted = stacked * loudness.repeat(1, 2)[..., None]
+    num_users, size = uplink_power.shape[1], stacked.shape[2]
+    weighted = stacked * uplink_power.repeat(1, 2)[..., None]
     covariance = stacked.mT @ weighted + torch.eye(size, device=stacked.device)
     upper = stacked[:, :num_users]
     filters = upper @ torch.linalg.inv(covariance)

@@ -10,7 +10,7 @@ from stable_baselines3.sac.policies import SACPolicy
 from torch import Tensor, nn
 
 from agents.band.network import BandNetwork
-from agents.band.scorer import BandScorer, PairExtractor
+from agents.band.scorer import BandScorer
 from agents.environments import environment, environment_of
 from agents.features import Tensors, read_users
 from agents.inference import CompiledNetwork
@@ -18,14 +18,17 @@ from agents.network import UserNetwork
 from agents.policies import NetworkExtractor
 from agents.scorer import FEATURES_KEY, Scorer
 from agents.stations.network import StationNetwork
-from agents.stations.scheduler import StationExtractor, StationScorer
+from agents.stations.scheduler import StationScorer
 
 
 class EquivariantScorer(Scorer):
+    """`UserNetwork`, which takes any number of users and antennas."""
+
     module: UserNetwork
 
     def __init__(self, network: UserNetwork) -> None:
-        self.env, self.module = network.env, network
+        self.env = network.env
+        self.module = network
         self.weighs_users = environment(self.env).masks_actions
 
     @cached_property
@@ -40,9 +43,15 @@ class EquivariantScorer(Scorer):
         return scores
 
     def describe(self) -> dict[str, Any]:
-        size = {"width": self.module.width, "rounds": len(self.module.rounds)}
-        inputs = {"inputs": list(self.module.inputs)} if self.module.inputs else {}
-        return {"architecture": "equivariant", "env": self.env, **size, **inputs}
+        description: dict[str, Any] = {
+            "architecture": "equivariant",
+            "env": self.env,
+            "width": self.module.width,
+            "rounds": len(self.module.rounds),
+        }
+        if self.module.inputs:
+            description["inputs"] = list(self.module.inputs)
+        return description
 
 
 class MlpScorer(Scorer):
@@ -55,11 +64,18 @@ class MlpScorer(Scorer):
     sizes: dict[str, int]
 
     def __init__(
-        self, env: str, sizes: dict[str, int], layers: nn.Sequential, action: str = "mask",
+        self,
+        env: str,
+        sizes: dict[str, int],
+        layers: nn.Sequential,
+        action: str = "mask",
         stations: int | None = None,
-    ) -> None:  # fmt: skip
-        self.env, self.sizes, self.module = env, sizes, layers
-        self.action, self.stations = action, stations
+    ) -> None:
+        self.env = env
+        self.sizes = sizes
+        self.module = layers
+        self.action = action
+        self.stations = stations
 
     @property
     def _is_squashed(self) -> bool:
@@ -67,17 +83,25 @@ class MlpScorer(Scorer):
 
     def _logits(self, observation: Tensors) -> Tensor:
         logits: Tensor = self.module(torch.cat([observation[key] for key in self.sizes], dim=1))
-        return (logits + 1) / 2 if self._is_squashed and self.action == "power" else logits
+        if self._is_squashed and self.action == "power":
+            return (logits + 1) / 2  # from tanh's range to shares of the budget
+        return logits
 
     def describe(self) -> dict[str, Any]:
-        widths = [layer.out_features for layer in self.module if isinstance(layer, nn.Linear)]
-        inputs = [list(item) for item in self.sizes.items()]
-        later = {
-            "action": self.action != "mask" and self.action, "stations": self.stations,
-            "squashed": self._is_squashed,
-        }  # fmt: skip
-        first = {"architecture": "mlp", "env": self.env, "inputs": inputs, "widths": widths}
-        return first | {key: value for key, value in later.items() if value}
+        description: dict[str, Any] = {
+            "architecture": "mlp",
+            "env": self.env,
+            "inputs": [[key, size] for key, size in self.sizes.items()],
+            "widths": [layer.out_features for layer in self.module if isinstance(layer, nn.Linear)],
+        }
+        # Left out at their defaults, so that `init` finds an older agent's description equal.
+        if self.action != "mask":
+            description["action"] = self.action
+        if self.stations:
+            description["stations"] = self.stations
+        if self._is_squashed:
+            description["squashed"] = True
+        return description
 
 
 def scorer_of(policy: Any) -> Scorer:
@@ -86,18 +110,17 @@ def scorer_of(policy: Any) -> Scorer:
         return _mlp_of(policy, *policy.actor.latent_pi, policy.actor.mu, nn.Tanh())
     if isinstance(policy.features_extractor, NetworkExtractor):
         return EquivariantScorer(policy.features_extractor.network)
-    if isinstance(policy.features_extractor, PairExtractor):
-        return BandScorer(policy.features_extractor.network)
-    if isinstance(policy.features_extractor, StationExtractor):
-        return StationScorer(policy.features_extractor.network)
     return _mlp_of(policy, *policy.mlp_extractor.policy_net, policy.action_net)
 
 
 def _mlp_of(policy: Any, *layers: nn.Module) -> MlpScorer:
-    shown, action = policy.observation_space, action_of(policy.action_space)
-    stations = getattr(shown, "stations", None)
+    observations = policy.observation_space
     return MlpScorer(
-        environment_of(shown), sizes_of(shown), nn.Sequential(*layers), action, stations
+        environment_of(observations),
+        sizes_of(observations),
+        nn.Sequential(*layers),
+        action=action_of(policy.action_space),
+        stations=getattr(observations, "stations", None),
     )
 
 
@@ -110,21 +133,36 @@ def action_of(space: Any) -> str:
 
 def build_scorer(description: dict[str, Any]) -> Scorer:
     """An untrained scorer from `Scorer.describe`."""
-    if description["architecture"] == "equivariant":
-        env, width, rounds = (description[key] for key in ("env", "width", "rounds"))
-        return EquivariantScorer(UserNetwork(env, width, rounds, description.get("inputs", ())))
-    if description["architecture"] == "pairs":
-        return BandScorer(BandNetwork(description["width"], description["rounds"]))
-    if description["architecture"] == "stations":
-        return StationScorer(StationNetwork(description["width"]))
+    match description["architecture"]:
+        case "equivariant":
+            size = description["width"], description["rounds"]
+            inputs = description.get("inputs", ())
+            return EquivariantScorer(UserNetwork(description["env"], *size, inputs))
+        case "pairs":
+            return BandScorer(BandNetwork(description["width"], description["rounds"]))
+        case "stations":
+            return StationScorer(StationNetwork(description["width"]))
+    return _build_mlp(description)
+
+
+def _build_mlp(description: dict[str, Any]) -> MlpScorer:
     sizes = dict(description["inputs"])
-    layers: list[nn.Module] = []
     is_squashed = description.get("squashed", False)
+    activation = nn.ReLU if is_squashed else nn.Tanh
+    layers: list[nn.Module] = []
     for inputs, outputs in pairwise([sum(sizes.values()), *description["widths"]]):
-        layers += [nn.Linear(inputs, outputs), nn.ReLU() if is_squashed else nn.Tanh()]
-    layers[-1:] = [nn.Tanh()] * is_squashed
-    action, stations = description.get("action", "mask"), description.get("stations")
-    return MlpScorer(description["env"], sizes, nn.Sequential(*layers), action, stations)
+        if layers:
+            layers.append(activation())
+        layers.append(nn.Linear(inputs, outputs))
+    if is_squashed:
+        layers.append(nn.Tanh())
+    return MlpScorer(
+        description["env"],
+        sizes,
+        nn.Sequential(*layers),
+        action=description.get("action", "mask"),
+        stations=description.get("stations"),
+    )
 
 
 def sizes_of(observations: Any) -> dict[str, int]:

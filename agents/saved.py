@@ -3,12 +3,14 @@
 Tensor files are named by their content and the JSON is replaced last, so that a folder holds a
 whole agent at every instant. Version 1 has neither a network's `inputs` nor the architecture
 "pairs", and leaves it to its run to say what it was trained on. Version 2 lacks "stations",
-and an "mlp" with any other action than a mask, or on features.
+and an "mlp" with any other action than a mask, or on features. Version 3 lacks a network's training
+range, and holds the learner's state of "pairs" and "stations" inside an unused policy.
 """
 
 import hashlib
 import json
 import re
+import warnings
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -17,14 +19,20 @@ from typing import Any
 import safetensors.torch
 from torch import Tensor
 
+from agents.environments import environment
 from agents.network_scorers import build_scorer
-from agents.scorer import Scorer
+from agents.scorer import Scorer, require_finite
+from agents.stations.training_range import NetworkRange
+from agents.training.familiar import network_range
+from agents.training.setting import Setting
 from agents.training_range import TrainingRange
 from urllc_env.instances.scenario import Scenario
 from urllc_env.storage import atomic_file, read_document, software_versions, write_document
 
-AGENT_FILE, RUN_FILE = "agent.json", "run.json"
-_FORMAT, _VERSION = "urllc-agent", 3
+AGENT_FILE = "agent.json"
+RUN_FILE = "run.json"
+_FORMAT = "urllc-agent"
+_VERSION = 4
 
 
 def save_agent(
@@ -34,6 +42,7 @@ def save_agent(
     learner: Mapping[str, Tensor] | None = None,
 ) -> None:
     """`training` says how it was made. `learner` is the state that resuming needs."""
+    require_finite(f"the agent for {folder}", {**scorer.module.state_dict(), **(learner or {})})
     files = {"weights": _write_tensors(folder, "weights", scorer.module.state_dict())}
     if learner is not None:
         files["learner"] = _write_tensors(folder, "learner", learner)
@@ -65,6 +74,11 @@ def read_scorer(folder: Path) -> Scorer:
     run = _own_run(folder, training)
     scorer.infeasible = _trained_rule(training, run)
     scorer.training_range = _training_range(training, run)
+    if environment(scorer.env).has_stations:
+        try:
+            scorer.network_range = _network_range(training, run)
+        except (AttributeError, TypeError, ValueError) as error:
+            raise ValueError(f"{folder / AGENT_FILE} has a bad training range: {error}") from error
     return scorer
 
 
@@ -85,6 +99,22 @@ def _training_range(training: Mapping[str, Any], run: dict[str, Any]) -> Trainin
     return None
 
 
+def _network_range(training: Mapping[str, Any], run: dict[str, Any]) -> NetworkRange | None:
+    """Where a checkpoint does not record it, it follows from a run on generated drops."""
+    if "familiar_networks" in training:
+        return NetworkRange(**training["familiar_networks"])
+    with suppress(KeyError, TypeError, ValueError, OSError), warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # they are about the run, and not about this use
+        stored = run["setting"]
+        if not (
+            stored["objects"] or run["scenario"].get("channel_model") or run["scenario"].get("hall")
+        ):
+            setting = Setting(stored["scenario"], stored["options"])
+            setting = setting.with_files_from([Path(run["working_folder"])])
+            return network_range(setting, setting.source("train", "network"))
+    return None
+
+
 def _trained_rule(training: Mapping[str, Any], run: dict[str, Any]) -> str:
     for record in (training, run.get("config", {})):
         if "infeasible" in record:
@@ -101,7 +131,9 @@ def read_tensors(folder: Path, name: str) -> dict[str, Tensor]:
         raise ValueError(f"cannot read {path}: {error.strerror}") from error
     if not path.name.endswith(_suffix(data)):
         raise ValueError(f"{path} is damaged: its content does not match the checksum in its name")
-    return safetensors.torch.load(data)
+    tensors = safetensors.torch.load(data)
+    require_finite(str(path), tensors)
+    return tensors
 
 
 def _write_tensors(folder: Path, role: str, tensors: Mapping[str, Tensor]) -> str:

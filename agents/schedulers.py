@@ -10,7 +10,7 @@ import numpy as np
 import torch
 
 from agents.policies import user_weights
-from agents.scorer import Scorer
+from agents.scorer import Scorer, require_finite
 from baselines.over_time import heaviest_sets
 from urllc_env.arrays import Bools, Floats
 from urllc_env.decoding.weights import heaviest_masks
@@ -32,7 +32,10 @@ class Learned:
     has_raw_form = False
 
     def __init__(self, scorer: Scorer, raw: bool = False, *, infeasible: str | None = None) -> None:
-        self.scorer, self.raw, self._stated = scorer, raw, infeasible
+        require_finite("this agent", scorer.module.state_dict())
+        self.scorer = scorer
+        self.raw = raw
+        self._stated = infeasible
         self._rule = InfeasibleRule(infeasible or scorer.infeasible or "zero", 0.0)
         if self.names_masks and infeasible is None and scorer.infeasible is None:
             warnings.warn(

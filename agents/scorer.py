@@ -1,7 +1,7 @@
 """A trained network as a function from observations to a score per user."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -12,6 +12,7 @@ from torch import Tensor, nn
 
 from agents.environments import environment
 from agents.features import Tensors
+from agents.stations.training_range import NetworkRange
 from agents.training_range import TrainingRange
 from urllc_env.arrays import Bools, Floats, Observation
 from urllc_env.envs.features import FEATURES
@@ -29,6 +30,26 @@ def single_precision() -> Iterator[None]:
         yield
     finally:
         torch.set_default_dtype(usual)
+
+
+def first_not_finite(tensors: Mapping[str, Tensor]) -> str | None:
+    """The name of a tensor that holds a NaN or an infinity, if any does."""
+    return next((name for name, tensor in tensors.items() if not tensor.isfinite().all()), None)
+
+
+def require_finite(what: str, tensors: Mapping[str, Tensor]) -> None:
+    if (name := first_not_finite(tensors)) is not None:
+        raise ValueError(f"{what} has weights that are not finite, first in {name}")
+
+
+def require_numbers(*outputs: Floats) -> None:
+    """Weights that are finite can still be so large that a neural network overflows."""
+    if any(np.isnan(output).any() for output in outputs):
+        raise ScoresNotFinite("the agent's neural network gives NaN for its scores")
+
+
+class ScoresNotFinite(ValueError):
+    pass
 
 
 class Scorer(ABC):
@@ -49,8 +70,12 @@ class Scorer(ABC):
     weighs_users = False
     """Over time, its scores are weights for the set decoder and not a mask."""
     training_range: TrainingRange | None = None
+    network_range: NetworkRange | None = None
+    """Its counterpart on a network."""
     action = "mask"
     """The environment's `action` that it was trained with. Other scores than a mask's are that."""
+    is_action_recorded = True
+    """Otherwise `action` follows from the bounds of an archive's action space."""
     stations: int | None = None
     """On a network, how many stations one row of its observation holds."""
 
@@ -61,7 +86,9 @@ class Scorer(ABC):
         shown = self._shown(observation)
         tensors = {key: torch.as_tensor(value, device=device) for key, value in shown.items()}
         with torch.inference_mode(), single_precision():
-            return self._logits(tensors).cpu().numpy().astype(np.float64)
+            scores = self._logits(tensors).cpu().numpy().astype(np.float64)
+        require_numbers(scores)
+        return scores
 
     @property
     def reads_features(self) -> bool:
@@ -107,13 +134,15 @@ class Scorer(ABC):
         if self.reads_features or self.stations:
             each = len(FEATURES[self.env]) if self.reads_features else 1
             users = self.sizes[FEATURES_KEY if self.reads_features else "sinr_targets"] // each
-            size = f"{users} users" + " a station" * (self.stations == 1)
-            size += " and their blocks, antennas, stations and deadline" * (not self.reads_features)
+            size = f"{users} users a station" if self.stations == 1 else f"{users} users"
+            if not self.reads_features:
+                size += " and their blocks, antennas, stations and deadline"
             raise ValueError(f"this agent only takes the size that it was trained on, {size}")
         users, channels = self.sizes["sinr_targets"], self.sizes["channels"]
         blocks = self.sizes.get("block", 1)
         size = f"{users} users and {channels // (2 * users * blocks)} antennas"
-        size += f" in {blocks} blocks" * ("block" in self.sizes)
+        if "block" in self.sizes:
+            size += f" in {blocks} blocks"
         if (users, channels) == (given["sinr_targets"], given["channels"]):
             size += f" with another {environment(self.env).depth_option}"
         raise ValueError(f"this agent only takes the size that it was trained on, {size}")

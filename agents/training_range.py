@@ -47,9 +47,9 @@ class TrainingRange(NamedTuple):
         }
         for name, (met, (low, high), margin) in ranges.items():
             if met.size and (met.min() < low - margin or met.max() > high + margin):
-                _warn(f"{name} far outside the {low:.0f} to {high:.0f} dB")
+                warn_outside_range(f"{name} far outside the {low:.0f} to {high:.0f} dB")
         if snr.shape[1] > _USERS_MARGIN * self.most_users:
-            _warn(f"far more users than the {self.most_users}")
+            warn_outside_range(f"far more users than the {self.most_users}")
 
 
 def _mean_db(snr: Floats) -> Floats:
@@ -63,5 +63,5 @@ def _span(values: list[float]) -> tuple[float, float]:
     return round(min(values, default=0.0), 1), round(max(values, default=0.0), 1)
 
 
-def _warn(what: str) -> None:
+def warn_outside_range(what: str) -> None:
     warnings.warn(f"an agent meets {what} that it was trained on, and may do badly", stacklevel=1)

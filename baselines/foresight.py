@@ -44,11 +44,13 @@ def miss_bound(episode: Episode, deadlines: Ints) -> float:
 
     sends, sets = np.arange(len(packet)), np.arange(len(subsets))
     offered = ones(set_slot[member_set] * num_users + member, member_set, due.size, len(sets))
-    matrix = sparse.block_array([
-        [ones(packet, sends, len(owner), len(sends)), None],  # a packet is sent once
-        [None, ones(set_slot, sets, slots, len(sets))],  # a slot is spent once
-        [ones(send_cell, sends, due.size, len(sends)), -offered],  # only members send
-    ])  # fmt: skip
+    matrix = sparse.block_array(
+        [
+            [ones(packet, sends, len(owner), len(sends)), None],  # a packet is sent once
+            [None, ones(set_slot, sets, slots, len(sets))],  # a slot is spent once
+            [ones(send_cell, sends, due.size, len(sends)), -offered],  # only members send
+        ]
+    )
     limits = np.concatenate([np.ones(len(owner) + slots), np.zeros(due.size)])
     costs = np.concatenate([-np.ones(len(sends)), np.zeros(len(sets))])
     result = optimize.linprog(costs, A_ub=matrix, b_ub=limits, method="highs")

@@ -69,9 +69,13 @@ class MaxWeight:
         weights *= (self.urgency**-steps)[_slack(state)]
         weights *= self.link_weights(state, state.problems.channels)
         more = (
-            self.slots_power, self.target_power, self.pressure_power, self.patience_power,
-            self.cost_weight, self.fresh_weight,
-        )  # fmt: skip
+            self.slots_power,
+            self.target_power,
+            self.pressure_power,
+            self.patience_power,
+            self.cost_weight,
+            self.fresh_weight,
+        )
         if any(more):
             problems = state.problems
             is_fresh = np.zeros(weights.shape, np.bool_) | (state.quiet == 0)
@@ -160,9 +164,14 @@ def _beyond_least(slots_left: Ints, when_empty: int) -> Ints:
 
 @compiled
 def _further_factors(
-    weights: Floats, queue: Bools, is_fresh: Bools, snr: Floats, mean_snr: Floats, targets: Floats,
+    weights: Floats,
+    queue: Bools,
+    is_fresh: Bools,
+    snr: Floats,
+    mean_snr: Floats,
+    targets: Floats,
     powers: Floats,
-) -> None:  # fmt: skip
+) -> None:
     """Multiply in `MaxWeight`'s keyword parameters, which `powers` holds in order."""
     for row in range(len(queue)):
         for user in range(queue.shape[1]):

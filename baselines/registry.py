@@ -1,6 +1,7 @@
 """The methods by name."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from functools import partial
 from os import PathLike
 from typing import Any, NamedTuple
@@ -33,17 +34,23 @@ from urllc_env.simulation.queues import TrafficScheduler
 Method = Callable[[Problem], Schedule]
 
 
-def _shipped(name: str, kind: Callable[..., Any]) -> Callable[..., Any]:
-    """Has the tuned parameters, unless any is given. Then the rest are the class's own."""
+@dataclass(frozen=True)
+class _Shipped:
+    """Makes a rule with its shipped parameters, but for those that are given.
 
-    def factory(**options: Any) -> Any:
-        file = TunedFile.shipped(name)
-        is_bare = file is not None and not file.parameters.keys() & options
-        if file and is_bare and (twin := TunedFile.shipped(f"{name}-beams")):
-            options = {"cooperating": kind(**twin.parameters, **options), **options}
-        return kind(**(file.parameters if file and is_bare else {}), **options)
+    A given one also holds for the rule's second set, which decides where beams cooperate.
+    """
 
-    return factory
+    name: str
+    kind: Callable[..., Any]
+
+    def __call__(self, **options: Any) -> Any:
+        file = TunedFile.shipped(self.name)
+        if file is None or file.parameters.keys() <= options.keys():
+            return self.kind(**options)
+        if beams_file := TunedFile.shipped(f"{self.name}-beams"):
+            options = {"cooperating": self.kind(**beams_file.parameters | options), **options}
+        return self.kind(**file.parameters | options)
 
 
 _FACTORIES: dict[str, Callable[..., Method]] = {
@@ -64,8 +71,15 @@ _FACTORIES: dict[str, Callable[..., Method]] = {
     "bernstein": Bernstein,
 }
 TRUSTING = (
-    "optimal", "sca-tuned", "sca", "shannon", "beam", "local-search", "deflation", "sus",
-)  # fmt: skip
+    "optimal",
+    "sca-tuned",
+    "sca",
+    "shannon",
+    "beam",
+    "local-search",
+    "deflation",
+    "sus",
+)
 """These take an estimate as true."""
 _TRAFFIC_FACTORIES: dict[str, Callable[..., TrafficScheduler]] = {
     "max-weight": over_time.MaxWeight,
@@ -76,16 +90,16 @@ _TRAFFIC_FACTORIES: dict[str, Callable[..., TrafficScheduler]] = {
 }
 _BAND_FACTORIES: dict[str, Callable[..., Any]] = {
     "optimal": BandOptimal,
-    "band-search": _shipped("band-search", BandSearch),
+    "band-search": _Shipped("band-search", BandSearch),
     "lookahead": Lookahead,
     "blockwise": partial(Blockwise),
 }
 _NETWORK_FACTORIES = {
-    "utility": _shipped("utility", Utility),
-    "utility-plus": _shipped("utility-plus", UtilityPlus),
-    "distilled": _shipped("distilled", Distilled),
-    "link-adaptation": _shipped("link-adaptation", LinkAdaptation),
-    "reuse": _shipped("reuse", Reuse),
+    "utility": _Shipped("utility", Utility),
+    "utility-plus": _Shipped("utility-plus", UtilityPlus),
+    "distilled": _Shipped("distilled", Distilled),
+    "link-adaptation": _Shipped("link-adaptation", LinkAdaptation),
+    "reuse": _Shipped("reuse", Reuse),
 }
 METHODS = tuple(_FACTORIES)
 NETWORK_METHODS = tuple(_NETWORK_FACTORIES)
@@ -165,6 +179,7 @@ def make(name: str | Scheduler, *, env: str = "mask", **options: Any) -> Any:
     `seed`, and the three forms of Algorithm 1 take `solver`, `mu`, `delta` and `max_iterations`.
     `robust` takes `tries`, `backoff` takes `step_db`, and `bernstein` takes `outage_share` and
     `tries`. `max-weight`, `lookahead` and the network's rules take the fields of their classes.
+    Parameters that are not given keep the values that the rule ships with.
 
     `NAME:FILE` takes the parameters from a file of `urllc tune`.
     """
@@ -174,9 +189,14 @@ def make(name: str | Scheduler, *, env: str = "mask", **options: Any) -> Any:
         return adapt(name, **options)
     name, colon, path = str(name).partition(":")
     require_known("method", name, known)
-    if colon:
-        return TunedFile.read(path).make(name, partial(make, name, env=env), **options)
     own = {**own, **dict(zip(CONTROLS, controls, strict=True))}
+    if colon:
+        file = TunedFile.read(path)
+        factory = own.get(name)
+        if isinstance(factory, _Shipped) and file.parameters:
+            # What a stored file lacks comes from the class, as the shipped values may change.
+            return file.make(name, factory.kind, **options)
+        return file.make(name, partial(make, name, env=env), **options)
     return own[name](**options) if name in own else adapt(_one_block(name, **options))
 
 

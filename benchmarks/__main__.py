@@ -56,12 +56,14 @@ RATIOS = [
     _methods("agent", "sca-tuned", "ultra-dense", 50, None),
     Ratio("robust at -20 dB against cvxpy, hotspot", f"{SOLVE} robust hotspot 100 -20", CVXPY, 10),
     Ratio(
-        "robust at -20 dB, hotspot against ultra-dense", f"{SOLVE} robust hotspot 100 -20",
+        "robust at -20 dB, hotspot against ultra-dense",
+        f"{SOLVE} robust hotspot 100 -20",
         f"{SOLVE} robust ultra-dense 30 -20",
     ),
     Ratio("lookahead on band against optimal on hotspot", LOOKAHEAD, OPTIMAL, 0.1),
     Ratio(
-        "lookahead on 27 against 270 blocks, 1,000 users", f"{SOLVE} lookahead 1000x4x27 5",
+        "lookahead on 27 against 270 blocks, 1,000 users",
+        f"{SOLVE} lookahead 1000x4x27 5",
         f"{SOLVE} lookahead 1000x4x270 5",
     ),
     Ratio("optimal against lookahead, band", f"{SOLVE} optimal band 50", LOOKAHEAD, 1e-3),
@@ -81,16 +83,21 @@ RATIOS = [
         for kind in ("mask", "band", "traffic", "network")
     ),
     Ratio("a packet of network evaluation against CartPole", f"{ENV} network-packets", CARTPOLE, 1),
+    Ratio("a packet of nr-factory against CartPole", f"{ENV} frame-packets", CARTPOLE, 1 / 1.5),
+    Ratio("nr-factory, 240 against 24 devices", f"{ENV} frame-240", f"{ENV} frame-24", 0.1),
+    Ratio("nr-factory, 2,400 against 240 devices", f"{ENV} frame-2400", f"{ENV} frame-240", 0.1),
     Ratio("a packet in the hall against on a floor", f"{ENV} network-hall", f"{ENV} network-floor"),
     Ratio("network, 500 against 50 episodes", f"{NETWORK} 500", f"{NETWORK} 50", 0.1),
     Ratio(
-        "network, 2,000 against 200 slots", f"{NETWORK} 50 --episode-length 2000", f"{NETWORK} 50",
+        "network, 2,000 against 200 slots",
+        f"{NETWORK} 50 --episode-length 2000",
+        f"{NETWORK} 50",
         0.1,
     ),
     Ratio("first step, cold against warm", f"{ENV} cold", f"{ENV} warm", 0.1),
     Ratio("evaluate on 5,000 against 50,000", f"{EVALUATE} 5000", f"{EVALUATE} 50000"),
     Ratio("urllc --help against a second urllc solve", "urllc_cli --help", SOLVE_FILE),
-]  # fmt: skip
+]
 
 
 @cache
@@ -132,10 +139,13 @@ def _as_cells(row: Ratio) -> list[str]:
     if row.same_counts:
         notes.append("same counts" if ours.counts == peer.counts else "COUNTS DIFFER")
     return [
-        row.title, _as_time(ours.seconds), _as_time(peer.seconds),
-        f"{ratio:,.0f}×" if ratio >= 100 else f"{ratio:.3g}×", ", ".join(notes),
+        row.title,
+        _as_time(ours.seconds),
+        _as_time(peer.seconds),
+        f"{ratio:,.0f}×" if ratio >= 100 else f"{ratio:.3g}×",
+        ", ".join(notes),
         f"{ours.megabytes:.0f} / {peer.megabytes:.0f}",
-    ]  # fmt: skip
+    ]
 
 
 def main(picks: list[str]) -> None:

@@ -10,6 +10,7 @@ from functools import partial
 from typing import Any
 
 import gymnasium as gym
+import numpy as np
 from gymnasium.vector import AutoresetMode
 
 import baselines
@@ -66,6 +67,13 @@ def _hall(scenario: str = "factory-network") -> Any:
     return urllc_env.make_network(scenario, num_stations=18, episode_length=100)
 
 
+def _frame_slot(num_devices: int, episodes: int) -> float:
+    """Seconds per counted slot of `nr-factory` with `utility`, warm-up and all."""
+    source = urllc_env.make_network("nr-factory", num_devices=num_devices)
+    packets_per_slot = num_devices * float(np.mean(source.traffic.arrival_rate))
+    return packets_per_slot * _packets("network", "utility", source, episodes)
+
+
 def _mobile_env(size: str, steps: int) -> float:
     import mobile_env  # noqa: F401
 
@@ -93,6 +101,12 @@ ENVIRONMENTS: dict[str, Callable[[], float]] = {
     "network-mask": lambda: _single(gym.make("URLLC-Network-v0"), 200),
     "network-power": lambda: _single(gym.make("URLLC-Network-v0", action="power"), 400),
     "network-packets": lambda: _packets("network", "utility", urllc_env.make_network(), 25),
+    "frame-packets": lambda: _packets(
+        "network", "utility", urllc_env.make_network("nr-factory"), 19
+    ),
+    "frame-24": lambda: _frame_slot(24, 32),
+    "frame-240": lambda: _frame_slot(240, 8),
+    "frame-2400": lambda: _frame_slot(2400, 2),
     "network-weights": lambda: _single(gym.make("URLLC-Network-v0", **_WEIGHTS), 400),
     **{
         f"{kind}-{form}": partial(_stepped, ENV_IDS[kind], options)

@@ -76,20 +76,31 @@ class Panel(NamedTuple):
 _CELL = urllc_env.EpisodeSource(urllc_env.make_scenario(), urllc_env.Traffic())
 _TUNED = _ROOT / "benchmarks" / "tuned"
 _ON_TRAFFIC = (
-    partial(_missed, _CELL, 200), "traffic", "control-constant", f"max-weight:{_TUNED}/default.toml"
-)  # fmt: skip
+    partial(_missed, _CELL, 200),
+    "traffic",
+    "control-constant",
+    f"max-weight:{_TUNED}/default.toml",
+)
 PANELS = {
     "ppo": Panel("PPO, traffic", partial(_stable_baselines, PPO, "traffic", 32), *_ON_TRAFFIC),
     "sac": Panel("SAC, traffic", partial(_stable_baselines, SAC, "traffic", 32), *_ON_TRAFFIC),
     "band": Panel(
-        "PPO, band", partial(_stable_baselines, PPO, "band", 32), _served, "band", "blockwise",
+        "PPO, band",
+        partial(_stable_baselines, PPO, "band", 32),
+        _served,
+        "band",
+        "blockwise",
         "lookahead",
     ),
     "mappo": Panel(
-        "MAPPO, workshop", _mappo, partial(_missed, urllc_env.make_network(), 20), "network",
-        "control-constant", "utility",
+        "MAPPO, workshop",
+        _mappo,
+        partial(_missed, urllc_env.make_network(), 20),
+        "network",
+        "control-constant",
+        "utility",
     ),
-}  # fmt: skip
+}
 
 
 def _curve(folder: Path, job: tuple[str, int]) -> None:

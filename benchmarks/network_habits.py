@@ -71,9 +71,11 @@ def main(picture: Path) -> None:
     panels[2].set(xlabel=left, ylabel="tries that fail (%)", yscale="log", xticks=[1, 2, 3])
     panels[2].yaxis.set_major_formatter("{x:g}")
     panels[3].set(
-        xlabel="a station's blocks, loudest first", ylabel="share of its energy (%)",
-        xticks=[1, 2, 3, 4], ylim=(0, 40),
-    )  # fmt: skip
+        xlabel="a station's blocks, loudest first",
+        ylabel="share of its energy (%)",
+        xticks=[1, 2, 3, 4],
+        ylim=(0, 40),
+    )
     labelled = panels[0].get_legend_handles_labels()
     figure.legend(*labelled, loc="outside lower center", ncols=4, frameon=False)
     save_figure(figure, picture)

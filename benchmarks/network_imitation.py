@@ -8,7 +8,7 @@ import numpy as np
 import agents
 from agents.stations.network import as_shifts, outputs_of
 from baselines.network.distilled import Distilled
-from baselines.network.utility_plus import DIALS
+from baselines.network.utility_plus import PER_USER_OFFSETS
 from baselines.tuning.parameters import values_of
 from urllc_env import make_network
 from urllc_env.feasibility.checkers import Check
@@ -31,21 +31,21 @@ def imitation(setting: Mapping[str, Any]) -> dict[str, float]:
         state = network.state()
         shifts = as_shifts(outputs_of(weights, features_of(state)))
         seen = np.dstack([rule.logs(state), np.minimum(state.gathered, 1), shifts])
-        rows.append(seen[state.backlog > 0])
+        rows.append(seen[state.ready > 0])
         network.send(agent.select(state))
     inputs, shifts = np.hsplit(np.concatenate(rows[_WARM_UP:]), [len(_INPUTS)])
     values = values_of(Distilled()) | values_of(rule)
-    for dial, shift in zip(DIALS, shifts.T, strict=True):
-        used = [at for at, name in enumerate(_INPUTS) if f"{dial}_{name}" in values]
+    for offset, shift in zip(PER_USER_OFFSETS, shifts.T, strict=True):
+        used = [at for at, name in enumerate(_INPUTS) if f"{offset}_{name}" in values]
         columns = np.column_stack([np.ones(len(shift)), inputs[:, used]])
         constant, *slopes = np.linalg.lstsq(columns, shift)[0]
         for at, slope in zip(used, slopes, strict=True):
-            values[f"{dial}_{_INPUTS[at]}"] += slope
-        if dial == "weight":  # only the weights' ratio to the price matters
+            values[f"{offset}_{_INPUTS[at]}"] += slope
+        if offset == "weight":  # only the weights' ratio to the price matters
             values["price"] /= np.exp(constant)
-        elif Distilled.tunable[dial].log:
-            values[dial] *= np.exp(constant)
+        elif Distilled.tunable[offset].log:
+            values[offset] *= np.exp(constant)
         else:
-            values[dial] += constant
+            values[offset] += constant
     limits = Distilled.tunable
     return {n: float(np.clip(v, limits[n].low, limits[n].high)) for n, v in values.items()}

@@ -24,10 +24,14 @@ SETTINGS: dict[str, dict[str, Any]] = {
     "rough": {"arrival_rate": 0.3, "csi_error_db": -7},
     "long": {"arrival_rate": 0.19, "bits": 640, "deadline": 8},
     "array": {
-        "arrival_rate": 0.29, "num_stations": 4, "num_users": 16, "num_blocks": 2,
-        "num_antennas": 8, "cooperation": "beams",
+        "arrival_rate": 0.29,
+        "num_stations": 4,
+        "num_users": 16,
+        "num_blocks": 2,
+        "num_antennas": 8,
+        "cooperation": "beams",
     },
-}  # fmt: skip
+}
 _TUNED = Path(__file__).parent / "tuned" / "network"
 # Each round's share of the scored load, its budget, and its episodes. At the scored load,
 # the stronger rules lose too few packets for their candidates to be ranked.
@@ -62,10 +66,15 @@ def _round(setting: str, rule: str, start: str, seed: int) -> float:
     """The share of the losses that it saved, on validation episodes that it had not seen."""
     out, (_, budget, episodes) = tuned_file(setting, rule), _ROUNDS[rule]
     options = _loaded(setting, rule) | {
-        "env": "network", "methods": start, "out": out, "seed": seed, "budget": budget,
-        "episode_length": 80, "warm_up": 15,
+        "env": "network",
+        "methods": start,
+        "out": out,
+        "seed": seed,
+        "budget": budget,
+        "episode_length": 80,
+        "warm_up": 15,
         "episodes": episodes // 7 if setting == "plant" else episodes,
-    }  # fmt: skip
+    }
     words = {k: ",".join(map(str, v)) if isinstance(v, tuple) else v for k, v in options.items()}
     if urllc(["tune", *(f"--{name.replace('_', '-')}={word}" for name, word in words.items())]):
         raise SystemExit(1)

@@ -10,12 +10,19 @@ from urllc_cli.output.plots import save_figure
 
 SCENARIOS = ("hotspot", "ultra-dense")
 STYLES = {
-    "optimal": ("black", "*"), "agent": ("tab:red", "o"), "agent-raw": ("tab:red", "X"),
-    "sca-tuned": ("tab:blue", "s"), "sca": ("tab:blue", "D"), "beam": ("tab:green", "d"),
+    "optimal": ("black", "*"),
+    "agent": ("tab:red", "o"),
+    "agent-raw": ("tab:red", "X"),
+    "sca-tuned": ("tab:blue", "s"),
+    "sca": ("tab:blue", "D"),
+    "beam": ("tab:green", "d"),
     "local-search": ("tab:green", "^"),
-    "greedy": ("tab:green", "v"), "deflation": ("tab:green", "P"), "sus": ("tab:gray", "p"),
-    "strongest": ("tab:gray", "<"), "random": ("tab:gray", ">"),
-}  # fmt: skip
+    "greedy": ("tab:green", "v"),
+    "deflation": ("tab:green", "P"),
+    "sus": ("tab:gray", "p"),
+    "strongest": ("tab:gray", "<"),
+    "random": ("tab:gray", ">"),
+}
 
 
 def main(folder: str, picture: str) -> None:
@@ -26,9 +33,15 @@ def main(folder: str, picture: str) -> None:
         for method, (colour, marker) in STYLES.items():
             row = rows[method]
             axes.errorbar(
-                row["ms_per_instance"], 100 * row["share_of_optimum"], 100 * row["share_ci95"],
-                color=colour, marker=marker, markersize=8, linestyle="none", label=method,
-            )  # fmt: skip
+                row["ms_per_instance"],
+                100 * row["share_of_optimum"],
+                100 * row["share_ci95"],
+                color=colour,
+                marker=marker,
+                markersize=8,
+                linestyle="none",
+                label=method,
+            )
         shannon = 100 * rows["shannon"]["share_of_optimum"]
         axes.text(0.98, 0.03, f"shannon: {shannon:.0f} %", ha="right", transform=axes.transAxes)
         axes.set(xscale="log", xlabel="milliseconds per decision", title=scenario)

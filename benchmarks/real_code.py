@@ -26,6 +26,7 @@ from urllc_env.evaluation.statistics import estimate
 from urllc_env.feasibility.checkers import Check
 from urllc_env.instances.streams import held_out_rng
 from urllc_env.network.simulation import Network
+from urllc_env.network.stages import Shape, Tries
 
 BITS, USES, _CRC_BITS, _VERSIONS, _WARM_UP = 256, 128, 16, (0, 2, 3, 1), 12
 _RUNS = (("utility", 0.385, 12, 50), ("utility", 0.47, 8, 30), ("link-adaptation", 0.27, 10, 40))
@@ -58,27 +59,31 @@ def modelled_loss(sinr: Floats, gap_db: float) -> Floats:
     return np.asarray(ndtr(-surplus / np.sqrt(USES * (1 - own**-2).sum(axis=1))))
 
 
-class CodedNetwork(Network):
-    """`tries` holds, by their number of pieces, the SINRs of each try and whether it failed."""
+class CodedLink:
+    """A link stage. `tries` holds, by their number of pieces, each try's SINRs and its failure."""
 
-    def __init__(self, *arguments: Any) -> None:
-        super().__init__(*arguments)
-        self._code, self._pieces = RealCode(), defaultdict[tuple[int, int], list[float]](list)
+    def __init__(self) -> None:
+        self._pieces: dict[tuple[int, int, int], list[float]] = {}
         self.tries = defaultdict[int, list[Floats]](list)
 
-    def decoded(self, sinr: Floats, draws: Floats) -> Bools:
-        super().decoded(sinr, draws)  # the stations still reckon what a packet has gathered
-        alike, served = defaultdict(list), np.zeros(draws.shape, np.bool_)
-        for row, user in np.argwhere(sinr.any(axis=1)).tolist():
-            self._pieces[row, user] += sinr[row, sinr[row, :, user] > 0, user].tolist()
-            alike[len(self._pieces[row, user])].append((row, user))
-        for count, users in alike.items():
-            pieces = np.array([self._pieces[user] for user in users])
-            served[*np.transpose(users)] = delivered = self._code.delivers(pieces)
+    def prepare(self, shape: Shape) -> None:
+        self._code = RealCode()
+
+    def decode(self, tries: Tries) -> Bools:
+        by_count = defaultdict[int, dict[int, list[float]]](dict)
+        for entry, packet in enumerate(zip(tries.rows, tries.users, tries.processes, strict=True)):
+            earlier = [] if tries.is_first[entry] else self._pieces[packet]
+            sinr = tries.sinr[entry]
+            self._pieces[packet] = earlier + sinr[sinr > 0].tolist()
+            if sinr.any():
+                by_count[len(self._pieces[packet])][entry] = self._pieces[packet]
+        decoded = np.zeros(len(tries.rows), np.bool_)
+        for count, alike in by_count.items():
+            pieces = np.array(list(alike.values()))
+            delivered = self._code.delivers(pieces)
+            decoded[list(alike)] = delivered
             self.tries[count] += list(np.column_stack([pieces, ~delivered]))
-        for row, user in np.argwhere(served | self.queues.packets[..., 0]).tolist():
-            self._pieces.pop((row, user), None)
-        return served
+        return decoded
 
 
 def play(network: Network, rule: str, slots: int) -> tuple[Floats, Floats]:
@@ -111,15 +116,16 @@ def main(picture: Path) -> None:
     config.seed = 0
     tries = defaultdict[int, list[Floats]](list)
     for rule, load, episodes, slots in _RUNS:
-        source, check = make_network(arrival_rate=load), Check("duality")
-        no_gap = make_network(arrival_rate=load, coding_gap_db=0)
-        coded = CodedNetwork(source, episodes, check)
-        networks = (coded, Network(source, episodes, check), Network(no_gap, episodes, check))
+        networks = [
+            Network(make_network(arrival_rate=load, **change), episodes, Check("duality"))
+            for change in ({"link": CodedLink()}, {}, {"coding_gap_db": 0})
+        ]
+        link: Any = networks[0].stages.link
         real, ours, gapless = (play(network, rule, slots) for network in networks)
         found = (estimate(*each, 0, 1) for each in (real, ours, gapless))
         cells = [f"{100 * one.value:.2f} ± {100 * (one.half_width or 0):.2f}" for one in found]
         print(f"| `{rule}` | {load} | {real[1].sum():,.0f} |", " | ".join(cells), "|", flush=True)
-        for count, more in coded.tries.items():
+        for count, more in link.stage.tries.items():
             tries[count] += more
     figure, panels = new_figure(4)
     figure.set_size_inches(12, 3.6)

@@ -29,8 +29,8 @@ _CONTENTS = {
     "Environments": "environments envs/mask envs/sequential envs/band envs/traffic envs/network "
     "stock-algorithms",
     "One cell": "methods results letter estimates band traffic",
-    "Many stations": "network network-agent references factory",
-    "Guides": "training tuning evaluation channels sites extending",
+    "Many stations": "network frame rare-losses network-agent references factory",
+    "Guides": "training tuning evaluation capacity channels sites extending",
     "Reference": "api benchmarks architecture ../CHANGELOG",
 }
 _MEMBERS = re.compile(r"^<!-- ([\w.]+):(.*) -->$", re.MULTILINE)

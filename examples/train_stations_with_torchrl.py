@@ -78,9 +78,11 @@ def train(slots: int, seed: int = 0) -> Iterator[tuple[int, Actor]]:
     actor = Actor()
     policy = ProbabilisticActor(
         TensorDictModule(actor, [key["observation"]], [key["loc"], key["scale"]]),
-        [key["loc"], key["scale"]], [key["action"]], distribution_class=TanhNormal,
+        [key["loc"], key["scale"]],
+        [key["action"]],
+        distribution_class=TanhNormal,
         return_log_prob=True,
-    )  # fmt: skip
+    )
     critic = TensorDictModule(Critic(), [key["observation"]], [key["value"]])
     loss = MAPPOLoss(policy, critic, entropy_bonus=False)
     ends = {name: ("station", name) for name in ("reward", "done", "terminated")}

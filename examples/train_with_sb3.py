@@ -11,9 +11,15 @@ if __name__ == "__main__":
     torch.set_num_threads(1)
     envs = agents.make_vec_env("URLLC-Mask-v0", 256, checker="duality")
     model = PPO(
-        agents.EquivariantPolicy, envs, n_steps=2, n_epochs=2, batch_size=128, gamma=0,
-        learning_rate=1e-3, seed=0,
-    )  # fmt: skip
+        agents.EquivariantPolicy,
+        envs,
+        n_steps=2,
+        n_epochs=2,
+        batch_size=128,
+        gamma=0,
+        learning_rate=1e-3,
+        seed=0,
+    )
     model.learn(8192).save("ppo.zip")
 
     methods = {"ppo": agents.load("ppo.zip"), "random": baselines.make("random")}

@@ -8,9 +8,15 @@ from urllc_env import Problem, held_out_problems, make_scenario
 
 seeds = st.integers(0, 2**32 - 1)
 TINY_RUN = {
-    "steps": 64, "num_envs": 8, "rollout": 4, "width": 8, "rounds": 1, "validations": 1,
-    "validation_size": 2, "references": "greedy",
-}  # fmt: skip
+    "steps": 64,
+    "num_envs": 8,
+    "rollout": 4,
+    "width": 8,
+    "rounds": 1,
+    "validations": 1,
+    "validation_size": 2,
+    "references": "greedy",
+}
 
 
 def problems_of(scenario, count, **overrides):

@@ -20,9 +20,14 @@ _STYLE = (tyro.conf.OmitArgPrefixes, tyro.conf.FlagCreatePairsOff, tyro.conf.Dis
 _POSITIONAL = get_args(tyro.conf.Positional[str])[1]
 _METAVARS = {bool: "", int: "N", float: "X", Path: "PATH"}
 _WORDS = {
-    "dask": "ADDRESS", "grid": "FIELD=X,...", "init": "PATH", "methods": "NAME,...",
-    "references": "NAME,...", "seeds": "N,...", "users": "N,...",
-}  # fmt: skip
+    "dask": "ADDRESS",
+    "grid": "FIELD=X,...",
+    "init": "PATH",
+    "methods": "NAME,...",
+    "references": "NAME,...",
+    "seeds": "N,...",
+    "users": "N,...",
+}
 
 
 class UsageError(ValueError):

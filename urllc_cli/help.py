@@ -59,9 +59,13 @@ def _wrapped(text: str, indent: str = "") -> str:
     width = min(max(shutil.get_terminal_size().columns, _NARROWEST), _WIDEST) - 1
     tied = text.replace("(default: ", "(default:\N{NO-BREAK SPACE}")
     lines = textwrap.fill(
-        tied, width, initial_indent=indent, subsequent_indent=indent, break_on_hyphens=False,
+        tied,
+        width,
+        initial_indent=indent,
+        subsequent_indent=indent,
+        break_on_hyphens=False,
         break_long_words=False,
-    )  # fmt: skip
+    )
     return lines.replace("\N{NO-BREAK SPACE}", " ")
 
 

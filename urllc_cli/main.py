@@ -97,8 +97,16 @@ def _run(words: list[str]) -> None:
 
 def _overview() -> str:
     commands = [entry(name, cls.__doc__.splitlines()[0], 13) for name, cls in COMMANDS.items()]
-    return "\n".join([
-        "Example:", f"  {EXAMPLES['evaluate'][0]}", "",
-        "Schedule users on a uRLLC downlink, and train and judge RL schedulers.", "",
-        "Usage: urllc COMMAND [--help] | urllc --version", "", "Commands:", *commands,
-    ])  # fmt: skip
+    return "\n".join(
+        [
+            "Example:",
+            f"  {EXAMPLES['evaluate'][0]}",
+            "",
+            "Schedule users on a uRLLC downlink, and train and judge RL schedulers.",
+            "",
+            "Usage: urllc COMMAND [--help] | urllc --version",
+            "",
+            "Commands:",
+            *commands,
+        ]
+    )

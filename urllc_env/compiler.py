@@ -20,8 +20,11 @@ Kernel = TypeVar("Kernel", bound=Callable[..., Any])
 
 # Infinity means "does not fit", so the fast-math flags that assume finite values stay off.
 _OPTIONS: dict[str, Any] = {
-    "error_model": "numpy", "fastmath": {"contract"}, "nogil": True, "no_cfunc_wrapper": True,
-}  # fmt: skip
+    "error_model": "numpy",
+    "fastmath": {"contract"},
+    "nogil": True,
+    "no_cfunc_wrapper": True,
+}
 _log = logging.getLogger(__name__)
 _kernels: set[Callable[..., Any]] = set()
 _inner_forms: dict[Any, Any] = {}
@@ -49,6 +52,15 @@ def _cached(function: Any, **options: Any) -> Any:
 def inlined(function: Kernel) -> Kernel:
     """For a helper whose arguments cost as much to pass as its work, or that has one caller."""
     return cast(Kernel, numba.njit(inline="always", **_OPTIONS)(function))
+
+
+def step(function: Kernel) -> Kernel:
+    """For a step of a kernel that takes many arrays, as in named tuples, and calls no other step.
+
+    LLVM inlines it after Numba has dropped its reference counts, which `inlined` would keep.
+    """
+    options = {"forceinline": True, "no_cpython_wrapper": True, **_OPTIONS}
+    return cast(Kernel, numba.njit(**options)(function))
 
 
 @typeof_impl.register(CPUDispatcher)

@@ -30,14 +30,23 @@ def lists_inherited(cls: Class) -> Class:
     return cls
 
 
-def takes_in_order(names: Sequence[str]) -> Callable[[Class], Class]:
-    """Lets a keyword-only dataclass take the fields `names` by position too."""
+def takes_in_order(
+    names: Sequence[str], complete: Callable[[dict[str, Any]], dict[str, Any]] = dict
+) -> Callable[[Class], Class]:
+    """Lets a keyword-only dataclass take the fields `names` by position too.
+
+    `complete` gets the arguments that were given, and may add those that follow from them.
+    """
 
     def decorate(cls: Any) -> Any:
         by_keyword, rest = cls.__init__, dict(inspect.signature(cls).parameters)
         leading = [rest.pop(n).replace(kind=inspect.Parameter.POSITIONAL_OR_KEYWORD) for n in names]
         cls.__signature__ = signature = inspect.Signature([*leading, *rest.values()])
-        cls.__init__ = lambda self, *a, **k: by_keyword(self, **signature.bind(*a, **k).arguments)
+
+        def initialise(self: Any, *values: Any, **keywords: Any) -> None:
+            by_keyword(self, **complete(signature.bind(*values, **keywords).arguments))
+
+        cls.__init__ = initialise
         return cls
 
     return decorate

@@ -11,9 +11,17 @@ from pathlib import Path
 from typing import IO, Any
 
 _RECORDED_PACKAGES = (
-    "urllc-env", "numpy", "scipy", "numba", "cvxpy", "clarabel", "gymnasium", "torch",
-    "stable-baselines3", "sb3-contrib",
-)  # fmt: skip
+    "urllc-env",
+    "numpy",
+    "scipy",
+    "numba",
+    "cvxpy",
+    "clarabel",
+    "gymnasium",
+    "torch",
+    "stable-baselines3",
+    "sb3-contrib",
+)
 
 
 @contextmanager
@@ -31,10 +39,25 @@ def atomic_file(path: Path) -> Iterator[IO[bytes]]:
         partial.unlink(missing_ok=True)
 
 
+def is_same_file(one: str | Path, other: str | Path) -> bool:
+    """Whether both paths lead to one file, through links or in another spelling."""
+    with suppress(OSError):
+        return Path(one).samefile(other)
+    # One of them is not there yet. Unlike `Path.resolve`, this takes a loop of links.
+    return os.path.realpath(one) == os.path.realpath(other)
+
+
 def require_writable(path: Path, inputs: Iterable[str | Path | None] = ()) -> None:
-    """Refuse before the work is done, so that neither results nor `inputs` are lost."""
-    if any(given and path.resolve() == Path(given).resolve() for given in inputs):
-        raise ValueError(f"{path} is an input and would be overwritten; choose another name")
+    """Refuse before the work is done, so that neither results nor `inputs` are lost.
+
+    Args:
+        path: A file that the work will write.
+        inputs: The files that it reads. None stands for one that was not given.
+    """
+    for given in filter(None, inputs):
+        if is_same_file(path, given):
+            what = "an input" if Path(given).absolute() == path.absolute() else f"the input {given}"
+            raise ValueError(f"{path} is {what} and would be overwritten; choose another name")
     folder = next(parent for parent in path.absolute().parents if parent.exists())
     if path.is_dir() or not folder.is_dir() or not os.access(folder, os.W_OK):
         raise ValueError(f"cannot write a file at {path}")

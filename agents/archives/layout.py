@@ -68,6 +68,21 @@ def keyed(observation: Any) -> Any:
     return observation if isinstance(observation, dict) else {FLAT: observation}
 
 
+def unscaled_actions(observations: Any, actions: Any) -> Any:
+    """The environment's own action space, where a wrapper has given it other finite bounds.
+
+    Wrappers of actions leave the observation space alone, and that names the environment's action.
+    """
+    named = getattr(observations, "action", None)
+    if named is None or not isinstance(actions, spaces.Box) or len(actions.shape) != 1:
+        return actions
+    if named == "mask":
+        raise ValueError("a wrapper made its environment's masks from numbers")
+    if not actions.is_bounded() or np.any(actions.low >= actions.high):
+        return actions
+    return box(actions.shape[0], low=-1 if named == "weights" else 0)
+
+
 def find_layout(observations: Any, actions: Any) -> Layout | None:
     """None unless the spaces are exactly an environment's, as they are, flattened or stacked."""
     boxes: dict[str, Any]

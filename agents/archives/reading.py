@@ -1,5 +1,6 @@
 """Opening an archive. That runs its pickled code."""
 
+import warnings
 import zipfile
 from pathlib import Path
 from typing import Any
@@ -8,12 +9,14 @@ from gymnasium import spaces
 from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from stable_baselines3.common.save_util import load_from_zip_file
 
-from agents.archives.layout import find_layout, keyed
+from agents.archives.layout import find_layout, keyed, unscaled_actions
 from agents.archives.normalisation import find_statistics
 from agents.archives.scorer import PolicyScorer
 from agents.network_scorers import scorer_of
 from agents.policies import EquivariantPolicy, MaskableEquivariantPolicy
-from agents.scorer import Scorer
+from agents.scorer import Scorer, require_finite
+from agents.stations.network import COOPERATIONS
+from agents.stations.training_range import NetworkRange
 
 # Pickled functions often fail under another Python, and only training needs these.
 _UNREAD = dict.fromkeys(("learning_rate", "lr_schedule", "clip_range", "exploration_schedule"))
@@ -38,26 +41,40 @@ def _scorer(path: Path) -> Scorer:
     if not data or "policy_class" not in data or "policy" not in parameters:
         raise ValueError("it holds no Stable-Baselines3 policy")
     observations, actions = data["observation_space"], data["action_space"]
-    layout = find_layout(observations, actions)
+    own_actions = unscaled_actions(observations, actions)
+    layout = find_layout(observations, own_actions)
     if layout is None:
         raise ValueError(
             f"its observations and its {type(actions).__name__} actions are not a urllc-env "
             "environment's, as they are, under FlattenObservation or under VecFrameStack alone; "
             "features and a network's must be as they are"
         )
-    policy: Any = data["policy_class"](
-        observations, actions, lambda _: 0.0, **data["policy_kwargs"]
-    )
+    if own_actions != actions:
+        warnings.warn(
+            f"{path} has other bounds than its environment's action, and is scored as if a "
+            "wrapper mapped them linearly, as RescaleAction does",
+            stacklevel=2,
+        )
+    options = dict(data["policy_kwargs"])
+    if data.get("use_sde"):  # on-policy algorithms pass it apart from the policy's other keywords
+        options["use_sde"] = True
+    policy: Any = data["policy_class"](observations, actions, lambda _: 0.0, **options)
     policy.load_state_dict(parameters["policy"])
+    require_finite("it", policy.state_dict())
     masked = isinstance(policy, MaskableActorCriticPolicy)
     statistics = find_statistics(path, data, layout)
-    scorer: Scorer = PolicyScorer(policy, layout, statistics)
+    scorer: Scorer = PolicyScorer(policy, layout, statistics, own_actions)
     ours = isinstance(policy, EquivariantPolicy | MaskableEquivariantPolicy)
     if ours and statistics is None and layout.frames == 1:
         scorer = scorer_of(policy)  # which takes any size
     scorer.skips_void = masked and isinstance(actions, spaces.MultiBinary)
     scorer.masked = masked and not scorer.skips_void
-    scorer.weighs_users, scorer.infeasible = False, None
+    scorer.weighs_users = False
+    scorer.infeasible = None
+    scorer.is_action_recorded = hasattr(observations, "action") or scorer.action == "mask"
     if (seen := data.get("_last_obs" if statistics is None else "_last_original_obs")) is not None:
         scorer.training_range = layout.training_range(keyed(seen))
+    if layout.env == "network" and not layout.flat and "awaiting" not in layout.frame_sizes:
+        # Its full observation shows that its feedback came at once. The rest is not known.
+        scorer.network_range = NetworkRange({"feedback_delay": [0, 0]}, list(COOPERATIONS))
     return scorer

@@ -14,15 +14,24 @@ from agents.features import Tensors
 from agents.network_scorers import action_of, sizes_of
 from agents.scorer import Scorer
 from urllc_env.arrays import Bools, Observation
+from urllc_env.envs.encoding import box
 
 
 class PolicyScorer(Scorer):
-    def __init__(self, policy: Any, layout: Layout, statistics: Statistics | None) -> None:
+    """`own_actions` is the environment's action space, onto which the policy's is mapped."""
+
+    def __init__(
+        self, policy: Any, layout: Layout, statistics: Statistics | None, own_actions: Any
+    ) -> None:
         policy.set_training_mode(False)
-        self.env, self.module, self.sizes = layout.env, policy, sizes_of(layout.space)
-        self.action = action_of(policy.action_space)
+        self.env = layout.env
+        self.module = policy
+        self.sizes = sizes_of(layout.space)
+        self.action = action_of(own_actions)
+        self._own_actions = own_actions
         self.stations = getattr(layout.space, "stations", None)
-        self._layout, self._statistics = layout, statistics
+        self._layout = layout
+        self._statistics = statistics
         self._recurrent = isinstance(policy, RecurrentActorCriticPolicy)
         self.remembers = self._recurrent or layout.frames > 1
         self._starts = np.ones(0, np.bool_)
@@ -78,8 +87,17 @@ class PolicyScorer(Scorer):
             if self.action == "mask":
                 return torch.nn.functional.one_hot(best, int(policy.action_space.n))
         if self.action != "mask":
-            is_halved = policy.squash_output and self.action == "power"
-            return cast(Tensor, (best + 1) / 2 if is_halved else best)
+            return self._in_own_bounds(best)
         if self.skips_void:  # each entry is a choice between 0 and 1
             return torch.stack([one.logits.diff()[:, 0] for one in choices.distributions], dim=1)
         return cast(Tensor, choices.distribution.logits)
+
+    def _in_own_bounds(self, actions: Tensor) -> Tensor:
+        """A squashed policy's `actions` lie in ±1, and any other's in its action space."""
+        policy: Any = self.module
+        own = self._own_actions
+        given = box(own.shape[0], low=-1) if policy.squash_output else policy.action_space
+        if given == own:
+            return actions
+        shares = (actions.numpy() - given.low) / (given.high - given.low)
+        return torch.from_numpy(own.low + shares * (own.high - own.low))

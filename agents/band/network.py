@@ -39,11 +39,15 @@ def read_pairs(channels: Complexes, targets: Floats, costs: Floats) -> Pairs:
     fraction = targets / (1 + targets)
     features = np.empty((*costs.shape, _FEATURES), np.float32)
     columns = (
-        2 * np.minimum(costs, 1.5), costs <= 1, fraction, levels / 2 + 1,
+        2 * np.minimum(costs, 1.5),
+        costs <= 1,
+        fraction,
+        levels / 2 + 1,
         (levels - levels.min(axis=1, keepdims=True)).clip(max=3),
-        np.log(targets.clip(0.05, 300)) / 2, 4 / max(num_antennas, 2),
+        np.log(targets.clip(0.05, 300)) / 2,
+        4 / max(num_antennas, 2),
         np.log(fraction.sum(axis=2, keepdims=True) / (num_blocks * num_antennas)).clip(-2, 2),
-    )  # fmt: skip
+    )
     for index, column in enumerate(columns):
         features[..., index] = column
     return Pairs(features, channels)
@@ -57,9 +61,11 @@ class BandNetwork(nn.Module):
         shapes |= {"user": (2 * width + 1, width), "worth": (width, 1)}
         for turn in range(rounds):
             shapes |= {
-                f"guess{turn}": (width, 2), f"pair{turn}": (width + 3 * _MESSAGE + 1, width),
-                f"user{turn}": (width + 2, width), f"update{turn}": (width, width),
-            }  # fmt: skip
+                f"guess{turn}": (width, 2),
+                f"pair{turn}": (width + 3 * _MESSAGE + 1, width),
+                f"user{turn}": (width + 2, width),
+                f"update{turn}": (width, width),
+            }
         self.weights = nn.ParameterDict()
         for name, (inputs, outputs) in shapes.items():
             gain = 0.3 if name.startswith(("guess", "update", "worth")) else 1.0
@@ -96,9 +102,13 @@ class BandNetwork(nn.Module):
 
 
 def _guesses(
-    xp: Any, weights: Mapping[str, Any], rounds: int, features: Any, hear: Callable[[Any], Any],
+    xp: Any,
+    weights: Mapping[str, Any],
+    rounds: int,
+    features: Any,
+    hear: Callable[[Any], Any],
     num_antennas: int,
-) -> tuple[list[Any], Any]:  # fmt: skip
+) -> tuple[list[Any], Any]:
     """`xp` is torch or NumPy. `hear` multiplies by `_kernels`."""
     num_users = features.shape[2]
     fits = features[..., _FITS]

@@ -1,15 +1,13 @@
-"""`BandNetwork` as a scorer, and inside a Stable-Baselines3 policy."""
+"""`BandNetwork` as a scorer."""
 
 from functools import cached_property
 from typing import Any
 
-from gymnasium import spaces
-from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from torch import Tensor
 
 from agents.band.network import BandNetwork, Singles, read_pairs
 from agents.features import Tensors
-from agents.scorer import Scorer
+from agents.scorer import Scorer, require_numbers
 from urllc_env.arrays import Floats
 from urllc_env.feasibility.margins import hopeful_view
 from urllc_env.physics.problem import BandProblem
@@ -32,6 +30,7 @@ class BandScorer(Scorer):
             targets = hopeful_view(band.blocks()).sinr_targets
         pairs = read_pairs(band.channels[None], targets[None], costs[None])
         chances, weights = self.module.advise(pairs, self._weights)
+        require_numbers(chances, weights)
         return chances[0], weights[0]
 
     def describe(self) -> dict[str, Any]:
@@ -44,11 +43,3 @@ class BandScorer(Scorer):
 
     def _logits(self, observation: Tensors) -> Tensor:
         raise ValueError("this agent takes a BandProblem, not an observation")
-
-
-class PairExtractor(BaseFeaturesExtractor):
-    """Only holds the network, so that a run stores it and its optimizer like any other."""
-
-    def __init__(self, observation_space: spaces.Dict, width: int, rounds: int) -> None:
-        super().__init__(observation_space, 1)
-        self.network = BandNetwork(width, rounds)

@@ -8,53 +8,72 @@ import torch
 from torch import nn
 
 import baselines
-from baselines.network.utility_plus import DIALS, UtilityPlus
+from baselines.network.utility_plus import PER_USER_OFFSETS, UtilityPlus
 from baselines.tuning.parameters import values_of
 from urllc_env.arrays import Floats
 from urllc_env.network.features import FEATURES
+from urllc_env.network.state import NetworkState
 
 COOPERATIONS = ("none", "beams")
 _SCALES = np.array([0.5, 0.25, 0.4, 0.25, 0.25, 0.25, 0.3, 0.15, 0.2, 0.12, 0.1])
-"""For each dial, a change that matters about as much as the others'."""
-_MOST_SHIFT = 12.0
+"""For each of `PER_USER_OFFSETS`, a change that matters about as much as the others'."""
+_MOST_OUTPUT = 12.0
+"""Outputs end up in exponents, which must not overflow."""
 
 
 class StationNetwork(nn.Module):
-    """It turns the dials of `utility-plus`, and keeps the parameters that this rule had at first.
+    """For each user, it offsets the parameters of `utility-plus`. Untrained, its offsets are 0.
 
-    Untrained, it turns none.
+    It also stores the parameters that the rule had when training began, one value for each of
+    `COOPERATIONS`. So tuning the shipped rule anew leaves trained agents as they are.
     """
 
     def __init__(self, width: int) -> None:
         super().__init__()
-        self.width, inputs = width, len(FEATURES)
+        self.width = width
+        inputs = len(FEATURES)
         self.hidden = nn.Parameter(torch.randn(inputs, width) / inputs**0.5)
-        self.shifts = nn.Parameter(torch.zeros(width + inputs, len(DIALS)))
+        # The output layer reads the hidden units, and the features directly.
+        self.shifts = nn.Parameter(torch.zeros(width + inputs, len(PER_USER_OFFSETS)))
         rule = baselines.make("utility-plus", env="network")
         values = [values_of(rule.under(cooperation)) for cooperation in COOPERATIONS]
         for name in values[0]:
-            both = torch.tensor([own[name] for own in values], dtype=torch.float64)
-            self.register_buffer(name, both)
+            by_cooperation = torch.tensor([own[name] for own in values], dtype=torch.float64)
+            self.register_buffer(name, by_cooperation)
 
     def forward(self, features: torch.Tensor) -> torch.Tensor:
         """As `outputs_of`, with gradients."""
         return torch.cat([torch.tanh(features @ self.hidden), features], dim=-1) @ self.shifts
 
     def arrays(self) -> dict[str, Floats]:
-        return {name: p.detach().cpu().double().numpy() for name, p in self.named_parameters()}
+        """A copy of the trained weights, for `outputs_of`."""
+        return {
+            name: parameter.detach().cpu().double().numpy()
+            for name, parameter in self.named_parameters()
+        }
 
     def rule(self, cooperation: str) -> UtilityPlus:
+        """The rule that the outputs offset, under this cooperation."""
         place = COOPERATIONS.index(cooperation)
-        values: dict[str, Any] = {name: both[place].item() for name, both in self.named_buffers()}
+        values: dict[str, Any] = {name: each[place].item() for name, each in self.named_buffers()}
         return UtilityPlus(**values)
 
 
 def outputs_of(weights: Mapping[str, Floats], features: Floats) -> Floats:
-    """(N, U, dials) from `StationNetwork.arrays`, which may have an axis of episodes first."""
+    """(N, U, outputs) from `features` (N, U, F).
+
+    `weights` are `StationNetwork.arrays`, or N of them stacked, so that each episode has its own.
+    """
     inputs = np.concatenate([np.tanh(features @ weights["hidden"]), features], axis=2)
     return np.asarray(inputs @ weights["shifts"])
 
 
 def as_shifts(outputs: Floats) -> Floats:
-    """What `UtilityPlus.decide` takes."""
-    return np.asarray(outputs.clip(-_MOST_SHIFT, _MOST_SHIFT) * _SCALES)
+    """The offsets that `UtilityPlus.decide` takes."""
+    return np.asarray(outputs.clip(-_MOST_OUTPUT, _MOST_OUTPUT) * _SCALES)
+
+
+def shares_of(rule: UtilityPlus, state: NetworkState, outputs: Floats) -> Floats:
+    """(N, B, U) each beam's share of its block's budget. Users with no packet ready get none."""
+    shares = rule.decide(state, as_shifts(outputs))
+    return np.where(state.ready[:, None] > 0, shares, 0.0)

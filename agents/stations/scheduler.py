@@ -1,19 +1,20 @@
-"""`StationNetwork` as a scorer, as a scheduler, and inside a Stable-Baselines3 policy."""
+"""`StationNetwork` as a scorer, and any network's scorer as a scheduler."""
 
+import copy
 import warnings
-from typing import Any
+from dataclasses import replace
+from typing import Any, Self
 
 import numpy as np
-from gymnasium import spaces
 from numpy.typing import NDArray
-from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from torch import Tensor
 
 from agents.features import Tensors
 from agents.schedulers import Learned
 from agents.scorer import Scorer
-from agents.stations.critic import CentralCritic
-from agents.stations.network import COOPERATIONS, StationNetwork, as_shifts, outputs_of
+from agents.stations.network import COOPERATIONS, StationNetwork, outputs_of, shares_of
+from agents.stations.training_range import RangeWatch
+from urllc_env.arrays import Ints
 from urllc_env.envs.features import network_features
 from urllc_env.envs.network_encoding import (
     by_station,
@@ -25,11 +26,14 @@ from urllc_env.envs.weights import shares_from_weights
 from urllc_env.network.features import features_of
 from urllc_env.network.state import NetworkState
 
+_WEIGHTS_PER_USER = 2
+
 
 class StationScorer(Scorer):
     """Reads a `NetworkState`, and not the environment's observations."""
 
-    env, weighs_users = "network", True
+    env = "network"
+    weighs_users = True
     module: StationNetwork
 
     def __init__(self, network: StationNetwork) -> None:
@@ -43,13 +47,14 @@ class StationScorer(Scorer):
 
 
 class NetworkAgent(Learned):
-    """Our own decides with the weights that it had when it was made.
+    """A network scheduler. With a `StationScorer`, it keeps the weights that this has now.
 
     A stock policy acts as in its environment: at each station, or for the whole network.
     """
 
     def __init__(self, scorer: Scorer, raw: bool = False, *, infeasible: str | None = None) -> None:
         super().__init__(scorer, raw, infeasible=infeasible)
+        self._watch = RangeWatch(scorer.network_range)
         if isinstance(scorer, StationScorer):
             self._weights = scorer.module.arrays()
             self._rules = {name: scorer.module.rule(name) for name in COOPERATIONS}
@@ -64,29 +69,46 @@ class NetworkAgent(Learned):
         """(N, B, U) each beam's share of its block's budget, or a stock policy's mask."""
         if not isinstance(state, NetworkState):
             raise ValueError("a network agent takes a NetworkState, as network_state() gives")
+        self._watch.warn_if_strange(state)
         if not isinstance(self.scorer, StationScorer):
             return self._as_in_environment(state)
-        shifts = as_shifts(outputs_of(self._weights, features_of(state)))
-        return self._rules[state.cooperation].decide(state, shifts)
+        outputs = outputs_of(self._weights, features_of(state))
+        return shares_of(self._rules[state.cooperation], state, outputs)
+
+    def copy_rows(self, rows: Ints) -> Self:
+        """For splitting's copies of episodes, whose drops have been checked for their range."""
+        if self.scorer.remembers:
+            raise ValueError("its policy remembers earlier slots")
+        copied = copy.copy(self)
+        copied._watch = RangeWatch(None)
+        return copied
 
     def _as_in_environment(self, state: NetworkState) -> NDArray[Any]:
-        scorer, shape = self.scorer, state.interference.shape
+        scorer = self.scorer
         if scorer.stations not in (1, state.num_stations):
             raise ValueError(f"this agent only takes the {scorer.stations} stations it trained on")
-        parts, blocks = state.num_stations if scorer.stations == 1 else 1, shape[1]
-        shown = (network_features if scorer.reads_features else encode_network)(state)
-        allowed = cut_by_station(np.tile(state.backlog > 0, blocks), parts, blocks)
-        scorer.restart(((state.delivered + state.waited).sum(axis=1) == 0).repeat(parts))
-        scores = scorer.logits(by_station(shown, parts, blocks), allowed)
+        count, blocks, users = state.interference.shape
+        if blocks == _WEIGHTS_PER_USER and not scorer.is_action_recorded:
+            warnings.warn(
+                f"this archive does not record its action, and is taken to give {scorer.action}; "
+                "on two blocks, rescaled powers and weights look alike",
+                stacklevel=1,
+            )
+        rows_each = state.num_stations if scorer.stations == 1 else 1
+        allowed = cut_by_station(np.tile(state.backlog > 0, blocks), rows_each, blocks)
+        # After any slot, each user has either been served or waited.
+        is_first_slot = (state.delivered + state.waited).sum(axis=1) == 0
+        scorer.restart(is_first_slot.repeat(rows_each))
+        scores = scorer.logits(by_station(self._observation(state), rows_each, blocks), allowed)
         if scorer.action == "weights":
-            return shares_from_weights(state, join_stations(scores, parts, 1))
-        joined = join_stations(scores, parts, blocks).reshape(shape)
+            return shares_from_weights(state, join_stations(scores, rows_each, 1))
+        joined = join_stations(scores, rows_each, blocks).reshape(count, blocks, users)
         return joined > 0 if scorer.action == "mask" else joined
 
-
-class StationExtractor(BaseFeaturesExtractor):
-    """Only holds the networks, so that a run stores them and their optimizer like any other."""
-
-    def __init__(self, observation_space: spaces.Dict, width: int) -> None:
-        super().__init__(observation_space, 1)
-        self.network, self.critic = StationNetwork(width), CentralCritic()
+    def _observation(self, state: NetworkState) -> Any:
+        """In the form that the policy was trained on, whether or not feedback is late now."""
+        if self.scorer.reads_features:
+            return network_features(state)
+        if state.awaiting is None:
+            state = replace(state, awaiting=np.zeros_like(state.queue))
+        return encode_network(state, shows_awaiting="awaiting" in (self.scorer.sizes or ()))

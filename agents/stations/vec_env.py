@@ -8,6 +8,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvObs, VecEnvStepR
 
 from urllc_env.envs.fronts.vector import split_rows
 from urllc_env.envs.network_encoding import by_station, join_stations
+from urllc_env.envs.parallel import as_one_row
 
 
 class EachStation(VecEnvWrapper):
@@ -15,33 +16,38 @@ class EachStation(VecEnvWrapper):
 
     def __init__(self, networks: VecEnv) -> None:
         simulator = networks.get_attr("simulator", 0)[0]
-        self._stations, users, self._blocks, _ = simulator.episodes.size
+        self._stations, users_per_station, self._blocks, _ = simulator.episodes.size
+        # Weights go user by user. Masks and powers go block by block.
         self._action_blocks = 1 if simulator.action == "weights" else self._blocks
-        super().__init__(networks, *simulator.spaces_for(users))
+        super().__init__(networks, *simulator.spaces_for(users_per_station))
         self.num_envs *= self._stations
 
     def reset(self) -> VecEnvObs:
-        return self._parted(self.venv.reset())
+        return self._by_station(self.venv.reset())
 
     def step_async(self, actions: np.ndarray) -> None:
         self.venv.step_async(join_stations(actions, self._stations, self._action_blocks))
 
     def step_wait(self) -> VecEnvStepReturn:
-        shown, rewards, ended, whole = self.venv.step_wait()
-        infos = []
-        for info in whole:
-            own = [{"served": served} for served in info["served"].reshape(self._stations, -1)]
-            if (last := info.get("terminal_observation")) is not None:
-                one = (
-                    {k: v[None] for k, v in last.items()} if isinstance(last, dict) else last[None]
-                )
-                for part, observation in zip(own, split_rows(self._parted(one)), strict=True):
-                    part |= {"terminal_observation": observation, "episode": info["episode"]}
-                    part["TimeLimit.truncated"] = True
-            infos += own
-        rewards = rewards.repeat(self._stations) / self._stations
-        return self._parted(shown), rewards, ended.repeat(self._stations), infos
+        observations, rewards, dones, infos = self.venv.step_wait()
+        return (
+            self._by_station(observations),
+            rewards.repeat(self._stations) / self._stations,
+            dones.repeat(self._stations),
+            [own for info in infos for own in self._station_infos(info)],
+        )
 
-    def _parted(self, shown: Any) -> VecEnvObs:
-        parted: VecEnvObs = by_station(shown, self._stations, self._blocks)
-        return parted
+    def _station_infos(self, info: dict[str, Any]) -> list[dict[str, Any]]:
+        """Of one network's `info`, what Stable-Baselines3 and the run's log read."""
+        infos = [{"served": served} for served in info["served"].reshape(self._stations, -1)]
+        if "terminal_observation" in info:
+            last = split_rows(self._by_station(as_one_row(info["terminal_observation"])))
+            for own, observation in zip(infos, last, strict=True):
+                own["terminal_observation"] = observation
+                own["episode"] = info["episode"]
+                own["TimeLimit.truncated"] = True
+        return infos
+
+    def _by_station(self, observations: Any) -> VecEnvObs:
+        rows: VecEnvObs = by_station(observations, self._stations, self._blocks)
+        return rows

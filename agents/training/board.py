@@ -14,7 +14,8 @@ class Board(KVWriter):
     """Also a Stable-Baselines3 log format, which writes to the run "agent"."""
 
     def __init__(self, folder: Path, first_step: int) -> None:
-        self._folder, self._first_step = folder, first_step
+        self._folder = folder
+        self._first_step = first_step
         self._writers: dict[str, SummaryWriter] = {}
         # Event files are read in the order of their names, which begin with the second.
         if any(folder.glob(f"*/events.out.tfevents.{int(time.time())}.*")):

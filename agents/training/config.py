@@ -61,6 +61,27 @@ _STOCK_ALGORITHMS = {
 }
 _IDLE_BY_POLICY = {"equivariant": (), "mlp": ("width", "rounds")}
 _SHAPING = ("boldness", "fairness")
+# The least and the most of each count. No run beyond the most could finish or fit in any memory.
+_COUNTS = {
+    "width": (4, 10**8),
+    "batch_size": (2, 10**12),
+    "steps": (1, 10**15),
+    "threads": (1, 1024),
+    "rounds": (1, 1000),
+    "num_envs": (1, 10**7),
+    "rollout": (1, 10**6),
+    "epochs": (1, 10**5),
+    "validations": (1, 10**15),
+    "validation_size": (1, 10**6),
+    "pool": (1, 10**6),
+    "warm_up": (0, 10**7),
+}
+_MOST_BONUS = 10
+"""For `entropy` and `boldness`."""
+_MOST_LEARNING_RATE = 1e30
+"""Adam's step size must fit in single precision."""
+_FEWEST_UPDATES = 8
+_FEWEST_DEFAULT_ENVS = 8
 
 
 @dataclass(frozen=True)
@@ -134,6 +155,13 @@ class TrainConfig:
         """Whether a stock algorithm meets the environment as any user's would."""
         return (self.action, self.observation) != ("mask", "full") or self.algo == "sac"
 
+    def count(self, name: str) -> int:
+        """The whole-number setting `name`, once `completed` has filled in its default."""
+        value = getattr(self, name)
+        if value is None:
+            raise ValueError(f"{name} has no value until the settings are completed")
+        return int(value)
+
     def completed(
         self, num_users: int, *, has_reward: bool = False, has_error: bool = False
     ) -> "TrainConfig":
@@ -172,16 +200,20 @@ class TrainConfig:
         full._require_valid()
         if self.num_envs is not None:
             return full
-        steps, rollout, num_envs = (getattr(full, k) for k in ("steps", "rollout", "num_envs"))
         # A short run should still see some updates.
-        return replace(full, num_envs=min(num_envs, max(8, steps // (8 * rollout))))
+        most_envs = full.count("steps") // (_FEWEST_UPDATES * full.count("rollout"))
+        return replace(
+            full, num_envs=min(full.count("num_envs"), max(_FEWEST_DEFAULT_ENVS, most_envs))
+        )
 
     def warn_of_idle_settings(self, algo: str) -> None:
         reasons = dict.fromkeys(_ALGORITHMS[algo].idle, f"algo {algo!r}")
         policy = self.policy or ("mlp" if self.is_stock else "equivariant")
         reasons |= dict.fromkeys(_IDLE_BY_POLICY[policy], f"policy {policy!r}")
         if self.action != "mask":
-            idle = ("infeasible", *("checker", "solver") * (self.env == "network"))
+            idle = ["infeasible"]
+            if self.env == "network":  # whose powers need no check
+                idle += ["checker", "solver"]
             reasons |= dict.fromkeys(idle, f"action {self.action!r}")
         for name, reason in reasons.items():
             usual = (getattr(TrainConfig, name), _ALGORITHMS[algo].defaults.get(name))
@@ -191,7 +223,7 @@ class TrainConfig:
     def _require_stock(self, algo: str) -> None:
         actions = environment(self.env).actions
         require_known(f"action for env {self.env!r}:", self.action, actions)
-        known = OBSERVATIONS[: len(actions)]
+        known = OBSERVATIONS if len(actions) > 1 else ("full",)
         require_known(f"observation for env {self.env!r}:", self.observation, known)
         if algo == "sac" and self.action == "mask":
             raise ValueError("algo 'sac' needs numbers for actions, such as action 'weights'")
@@ -202,8 +234,9 @@ class TrainConfig:
             )
 
     def _require_room_for_reward(self) -> None:
-        for name in filter(lambda name: getattr(self, name), _SHAPING):
-            raise ValueError(f"{name} belongs to the default reward; give one or the other")
+        for name in _SHAPING:
+            if getattr(self, name):
+                raise ValueError(f"{name} belongs to the default reward; give one or the other")
 
     def _require_fit_to_env(self) -> None:
         entry = environment(self.env)
@@ -228,16 +261,18 @@ class TrainConfig:
         self._require_fit_to_env()  # first, as another environment's algorithm lacks defaults here
         Check(self.checker, self.solver)
         require_count("seed", self.seed, least=0)
-        require_count("pool", 1 if self.pool is None else self.pool)
-        require_count("warm_up", self.warm_up or 0, least=0)
-        require_count("width", self.width, least=4)
-        require_count("batch_size", self.batch_size, least=2)
-        for name in (
-            "steps", "threads", "rounds", "num_envs", "rollout", "epochs", "validations",
-            "validation_size",
-        ):  # fmt: skip
-            require_count(name, getattr(self, name))
-        as_positive("learning_rate", self.learning_rate or 0)
+        for name, (least, most) in _COUNTS.items():
+            if (value := getattr(self, name)) is None and getattr(TrainConfig, name) is None:
+                continue
+            require_count(name, value, least)
+            if self.count(name) > most:
+                raise ValueError(f"{name} must be at most {most:,}, got {value:,}")
+        if as_positive("learning_rate", self.learning_rate or 0) > _MOST_LEARNING_RATE:
+            raise ValueError(
+                f"learning_rate must be at most {_MOST_LEARNING_RATE:g}, got {self.learning_rate:g}"
+            )
         for name in ("entropy", "boldness"):
-            if not 0 <= (getattr(self, name) or 0) <= 10:
-                raise ValueError(f"{name} must lie in [0, 10], got {getattr(self, name)}")
+            if not 0 <= (getattr(self, name) or 0) <= _MOST_BONUS:
+                raise ValueError(
+                    f"{name} must lie in [0, {_MOST_BONUS}], got {getattr(self, name)}"
+                )

@@ -16,8 +16,8 @@ from urllc_env.simulation.traffic import Traffic
 TRAFFIC_SETTINGS: dict[str, tuple[Scenario, Traffic]] = {
     "default": (SCENARIOS["hotspot"], Traffic()),
     "light": (SCENARIOS["hotspot"], Traffic(arrival_rate=0.2)),
-    "bursty": (SCENARIOS["hotspot"], Traffic("bursty", 0.25)),
-    "periodic": (SCENARIOS["hotspot"], Traffic("periodic", 0.25, 3)),
+    "bursty": (SCENARIOS["hotspot"], Traffic(arrivals="bursty", arrival_rate=0.25)),
+    "periodic": (SCENARIOS["hotspot"], Traffic(arrivals="periodic", arrival_rate=0.25, deadline=3)),
     "patient": (SCENARIOS["hotspot"], Traffic(deadline=8)),
     "fast": (SCENARIOS["hotspot"], Traffic(correlation=0.2)),
     "dense": (SCENARIOS["dense"], Traffic()),
@@ -27,6 +27,7 @@ TRAFFIC_SETTINGS: dict[str, tuple[Scenario, Traffic]] = {
 
 
 def _pick(rng: np.random.Generator, options: list[Any], weights: list[float]) -> Any:
+    """One of `options`, with chances in proportion to `weights`."""
     return options[rng.choice(len(options), p=np.divide(weights, sum(weights)))]
 
 
@@ -47,30 +48,36 @@ class TrafficCurriculum(ProblemSource):
             antennas = _pick(rng, [2, 3, 4, 6, 8], [1, 1, 4, 1, 1])
             scenario = Scenario(
                 num_users=int(rng.integers(antennas + 2, min(4 * antennas, 20) + 1)),
-                num_antennas=antennas, cell_radius=rng.uniform(20, 45),
+                num_antennas=antennas,
+                cell_radius=rng.uniform(20, 45),
                 bits_choices=_pick(rng, [(256,), (128,), (64, 128, 256)], [4, 1, 1]),
-            )  # fmt: skip
+            )
         snr_db = _pick(rng, [10.0, rng.uniform(7, 16), rng.uniform(16, 40)], [5.5, 2, 2.5])
         scenario = replace(scenario, snr_db=snr_db)
-        drawn, greedy = scenario.draw(rng, 24), baselines.make("greedy")
+        drawn = scenario.draw(rng, 24)
+        greedy = baselines.make("greedy")
         capacity = np.mean([greedy(drawn.problem(row)).count for row in range(len(drawn))])
         kind = _pick(rng, ["bernoulli", "bursty", "periodic"], [6.5, 1.7, 1.8])
         deadline = _pick(rng, [1, 2, 3, 4, 5, 6, 8, 10], [0.1, 1, 2, 5, 0.6, 0.8, 1.5, 0.3])
         # Long deadlines, steady arrivals and strong signals need more load before anything is lost.
-        least = (
-            0.46 + 0.05 * max(deadline - 4, 0) + 0.1 * (kind == "periodic") + 0.2 * (snr_db > 16)
-        )
-        load = rng.uniform(min(least, 0.82), 0.95) - 0.1 * (kind == "bursty")
-        burst = (
-            {"burst_length": _pick(rng, [4.0, rng.uniform(2, 10)], [1, 1])}
-            if kind == "bursty"
-            else {}
-        )
+        least_load = 0.46 + 0.05 * max(deadline - 4, 0)
+        if kind == "periodic":
+            least_load += 0.1
+        if snr_db > 16:
+            least_load += 0.2
+        load = rng.uniform(min(least_load, 0.82), 0.95)
+        burst = {}
+        if kind == "bursty":
+            load -= 0.1
+            burst["burst_length"] = _pick(rng, [4.0, rng.uniform(2, 10)], [1, 1])
         return scenario, Traffic(
-            kind, float(np.clip(load * capacity / scenario.num_users, 0.02, 0.65)), deadline,
+            arrivals=kind,
+            arrival_rate=float(np.clip(load * capacity / scenario.num_users, 0.02, 0.65)),
+            deadline=deadline,
             correlation=_pick(rng, [0.9, rng.uniform(0, 0.5), rng.uniform(0.5, 0.99)], [6, 2, 2]),
-            episode_length=int(rng.integers(30, 110)), **burst,
-        )  # fmt: skip
+            episode_length=int(rng.integers(30, 110)),
+            **burst,
+        )
 
     def draw(self, rng: np.random.Generator, count: int) -> ProblemBatch:
         return self.setting(rng)[0].draw(rng, count)
@@ -97,11 +104,13 @@ class BandCurriculum(ProblemSource):
             blocks = int(rng.integers(2, 13))
             scenario = Scenario(
                 num_users=int(np.clip(rng.uniform(0.6, 1.5) * blocks * antennas, 4, 56)),
-                num_antennas=antennas, num_blocks=blocks, cell_radius=rng.uniform(25, 70),
+                num_antennas=antennas,
+                num_blocks=blocks,
+                cell_radius=rng.uniform(25, 70),
                 snr_db=_pick(rng, [rng.uniform(5, 17), rng.uniform(17, 45)], [4, 1]),
                 block_correlation=_pick(rng, [0.9, rng.uniform(0, 0.99)], [1, 2]),
                 bits_choices=_pick(rng, [(256,), (128,), (64, 128, 256)], [6, 1, 1]),
-            )  # fmt: skip
+            )
         return cast(Scenario, scenario).draw(rng, count)
 
     def describe(self) -> dict[str, Any]:

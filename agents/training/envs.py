@@ -2,8 +2,10 @@
 
 from collections.abc import Callable
 from functools import partial
+from pkgutil import resolve_name
 from typing import Any
 
+import gymnasium as gym
 import numpy as np
 from gymnasium import spaces
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
@@ -15,83 +17,93 @@ from stable_baselines3.common.vec_env.base_vec_env import (
 
 from agents.environments import environment
 from agents.stations.vec_env import EachStation
-from agents.training.algorithms.playouts import MOST_USERS
-from agents.training.config import TrainConfig
 from agents.training.curricula import BandCurriculum, Mix, TrafficCurriculum
-from agents.training.network_curriculum import NetworkCurriculum
+from agents.training.learner import Task
 from agents.vec_env import make_vec_env
 from urllc_env.arrays import Floats
 from urllc_env.envs.rewards import Outcome, PacketsDelivered, fairness_weights, users_served
-from urllc_env.feasibility.checkers import Check
 from urllc_env.feasibility.growth import MOST_LISTED_USERS, maximal_sets, subset_members
-from urllc_env.instances.sources import ProblemSource
-from urllc_env.network.source import NetworkSource
-from urllc_env.simulation.cell import Cell
-from urllc_env.simulation.episodes import EpisodeSource
-from urllc_env.simulation.motion import part_traffic
-from urllc_env.simulation.traffic import Traffic
 
-EnvBuilder = Callable[[TrainConfig, ProblemSource, dict[str, Any]], VecEnv]
-"""The dict holds the run's own arguments of `gym.make`, which win over the builder's."""
+EnvBuilder = Callable[[Task], VecEnv]
 _SPARE_POWER_BONUS = 0.5
 
 
-def mask_env(config: TrainConfig, source: ProblemSource, options: dict[str, Any]) -> VecEnv:
-    reward = partial(_bold_count, config.boldness or 0, source.num_antennas)
-    return _batched(config, source, {"infeasible": config.infeasible, "reward": reward} | options)
+def training_env(task: Task) -> VecEnv:
+    """For the algorithms that learn by stepping an environment."""
+    if task.config.is_stock:
+        return stock_env(task)
+    build: EnvBuilder = resolve_name(environment(task.config.env).training_env)
+    return build(task)
 
 
-def sequential_env(config: TrainConfig, source: ProblemSource, options: dict[str, Any]) -> VecEnv:
-    return _batched(config, source, {"reward": _added_and_spare_power} | options)
+def spaces_of(task: Task) -> tuple[spaces.Space[Any], spaces.Space[Any]]:
+    """Of observations and actions. On a curriculum, those of the default scenario."""
+    scenario = None if isinstance(task.source, Mix) else task.source
+    env = gym.make(environment(task.config.env).ids[-1], scenario=scenario, **task.options)
+    return env.observation_space, env.action_space
 
 
-def traffic_env(config: TrainConfig, source: ProblemSource, options: dict[str, Any]) -> VecEnv:
-    options = {"reward": _MissesAvoided(config.fairness)} | options
-    if source.has_error or options.get("pilot_period", 1) != 1:
+def mask_env(task: Task) -> VecEnv:
+    return _batched(task, infeasible=task.config.infeasible, reward=_mask_reward(task))
+
+
+def sequential_env(task: Task) -> VecEnv:
+    return _batched(task, reward=_added_and_spare_power)
+
+
+def traffic_env(task: Task) -> VecEnv:
+    require_known_channels(task)
+    num_users = task.source.num_users
+    if num_users > MOST_LISTED_USERS or isinstance(task.source, TrafficCurriculum):
+        raise ValueError(
+            f"{task.config.algo} on traffic lists all servable sets, so it takes one setting of up "
+            f"to {MOST_LISTED_USERS} users; playout takes more"
+        )
+    return SetActions(_batched(task, reward=_MissesAvoided(task.config.fairness)), num_users)
+
+
+def band_env(task: Task) -> VecEnv:
+    if isinstance(task.source, BandCurriculum):
+        raise ValueError("the sizes of curriculum-band vary, which needs algo 'dual'")
+    return _batched(task, infeasible=task.config.infeasible)
+
+
+def stock_env(task: Task) -> VecEnv:
+    """The environment as any user has it. Over time, its reward counts misses."""
+    config = task.config
+    entry = environment(config.env)
+    if isinstance(task.source, Mix):
+        raise ValueError("a stock network takes one size, so it cannot train on this curriculum")
+    options: dict[str, Any] = {"action": config.action, "observation": config.observation}
+    if config.env == "traffic":
+        options["reward"] = _MissesAvoided(config.fairness)
+    elif config.env == "mask":
+        options["reward"] = _mask_reward(task)
+    if config.action == "mask" and "infeasible" in entry.settings:
+        options["infeasible"] = config.infeasible
+    env = _batched(task, **options)
+    return EachStation(env) if entry.has_stations else env
+
+
+def require_known_channels(task: Task) -> None:
+    if task.source.has_error or task.options.get("pilot_period", 1) != 1:
         raise ValueError(
             "training on traffic needs known channels; the agent then also runs on estimates"
         )
-    if config.algo == "playout":
-        if source.num_users > MOST_USERS or options.get("draw_errors"):
-            raise ValueError(f"playouts take up to {MOST_USERS} users, and no drawn errors")
-        return Playground(config, source, options)
-    if source.num_users > MOST_LISTED_USERS or isinstance(source, TrafficCurriculum):
-        raise ValueError(
-            f"{config.algo} on traffic lists all servable sets, so it takes one setting of up to "
-            f"{MOST_LISTED_USERS} users; playout takes more"
-        )
-    return SetActions(_batched(config, source, options), source.num_users)
 
 
-def band_env(config: TrainConfig, source: ProblemSource, options: dict[str, Any]) -> VecEnv:
-    if config.algo == "dual":
-        return Playground(config, source, options)
-    if isinstance(source, BandCurriculum):
-        raise ValueError("the sizes of curriculum-band vary, which needs algo 'dual'")
-    return _batched(config, source, {"infeasible": config.infeasible} | options)
+def _batched(task: Task, **defaults: Any) -> VecEnv:
+    """The run's own arguments of `gym.make` win over `defaults`."""
+    config = task.config
+    entry = environment(config.env)
+    if config.action == "mask" or not entry.has_stations:  # a network's powers need no check
+        defaults |= {"checker": config.checker, "solver": config.solver}
+    options = defaults | task.options
+    return make_vec_env(entry.ids[-1], config.count("num_envs"), scenario=task.source, **options)
 
 
-def stock_env(config: TrainConfig, source: ProblemSource, options: dict[str, Any]) -> VecEnv:
-    """The environment as any user has it. Over time, its reward counts misses."""
-    if isinstance(source, Mix):
-        raise ValueError("a stock network takes one size, so it cannot train on this curriculum")
-    own: dict[str, Any] = {"action": config.action, "observation": config.observation}
-    if config.env == "traffic":
-        own["reward"] = _MissesAvoided(config.fairness)
-    elif config.env == "mask":
-        own["reward"] = partial(_bold_count, config.boldness or 0, source.num_antennas)
-    if config.action == "mask" and "infeasible" in environment(config.env).settings:
-        own["infeasible"] = config.infeasible
-    env = _batched(config, source, own | options)
-    return EachStation(env) if environment(config.env).has_stations else env
-
-
-def _batched(config: TrainConfig, source: ProblemSource | None, options: dict[str, Any]) -> VecEnv:
-    assert config.num_envs is not None
-    entry, check = environment(config.env), {"checker": config.checker, "solver": config.solver}
-    if config.action == "mask" or not entry.has_stations:
-        options = check | options
-    return make_vec_env(entry.ids[-1], config.num_envs, scenario=source, **options)
+def _mask_reward(task: Task) -> Callable[[Outcome], Floats]:
+    return partial(_bold_count, task.config.boldness or 0, task.source.num_antennas)
 
 
 def _bold_count(boldness: float, num_antennas: int, outcome: Outcome) -> Floats:
@@ -115,47 +127,6 @@ class _MissesAvoided(PacketsDelivered):
         weights = fairness_weights(outcome.miss_share, self.fairness)
         rewards: Floats = -(weights * outcome.missed).sum(axis=1)
         return rewards
-
-
-class Playground(VecEnvWrapper):
-    """For learners that draw and play their own problems. It only lends them its spaces."""
-
-    def __init__(self, config: TrainConfig, source: ProblemSource, options: dict[str, Any]) -> None:
-        is_mixed = isinstance(source, TrafficCurriculum | BandCurriculum | NetworkCurriculum)
-        super().__init__(_batched(config, None if is_mixed else source, options))
-        self.source, self.is_mixed = source, is_mixed
-        self.check, self.fairness = Check(config.checker, config.solver), config.fairness
-        self._traffic = part_traffic({"scenario": source, **options})[0]
-
-    def cell(self, rng: np.random.Generator, count: int) -> Cell:
-        """`count` new episodes of one setting."""
-        if isinstance(self.source, TrafficCurriculum):
-            source = EpisodeSource(*self.source.setting(rng))
-        else:
-            source = EpisodeSource(self.source, Traffic(**self._traffic))
-        cell = Cell(source, count)
-        cell.start([source.draw(rng) for _ in range(count)])
-        return cell
-
-    def reset(self) -> VecEnvObs:
-        return self.venv.reset()
-
-    def step_wait(self) -> VecEnvStepReturn:
-        return self.venv.step_wait()
-
-
-class NetworkPlayground(Playground):
-    def __init__(self, config: TrainConfig, source: ProblemSource, options: dict[str, Any]) -> None:
-        super().__init__(config, source, options)
-        simulator = self.get_attr("simulator", 0)[0]
-        self._episodes: NetworkSource = simulator.episodes
-        self.reward = simulator.reward
-
-    def episodes(self, rng: np.random.Generator) -> NetworkSource:
-        """Of one setting."""
-        if isinstance(self.source, NetworkCurriculum):
-            return self.source.episodes(rng)
-        return self._episodes
 
 
 class SetActions(VecEnvWrapper):

@@ -12,7 +12,10 @@ from urllc_env.instances.sources import ProblemSource
 from urllc_env.network.source import NetworkSource, make_network
 from urllc_env.physics.problem import ProblemBatch
 
-_SETTINGS, _VALIDATED = 80, 12
+_SETTINGS = 80
+_VALIDATED = 12
+"""The first so many settings are also the validation set's."""
+# Values that stand more than once are drawn more often.
 _CHOICES: dict[str, tuple[Any, ...]] = {
     "num_stations": (3, 4, 4, 6, 6, 6),
     "num_users": (6, 8, 10, 10, 10, 14),
@@ -28,7 +31,14 @@ _CHOICES: dict[str, tuple[Any, ...]] = {
     "snr_db": (116.4, 116.4, 116.4, 100),
 }
 # Training needs losses to learn from, so each load is where `utility-plus` has this many.
-_LOSS, _LEAST_LOAD, _MOST_LOAD = 0.025, 0.1, 0.8
+_LOSS = 0.025
+# In packets per slot and user.
+_LEAST_LOAD = 0.1
+_MOST_LOAD = 0.8
+_BISECTIONS = 6
+# As shares of a setting's load.
+_TRAINING_SHARES = (0.93, 1.02)
+_VALIDATION_SHARE = 0.97
 
 
 @dataclass(frozen=True)
@@ -39,10 +49,18 @@ class NetworkCurriculum(ProblemSource):
     num_antennas: int = 4
 
     def episodes(self, rng: np.random.Generator) -> NetworkSource:
-        return _network(int(rng.integers(_SETTINGS)), rng.uniform(0.93, 1.02))
+        """Of one random setting."""
+        return _network(int(rng.integers(_SETTINGS)), rng.uniform(*_TRAINING_SHARES))
 
     def validation_episodes(self) -> list[NetworkSource]:
-        return [_network(index, 0.97, episode_length=80) for index in range(_VALIDATED)]
+        return [
+            _network(index, _VALIDATION_SHARE, episode_length=80) for index in range(_VALIDATED)
+        ]
+
+    def samples(self) -> list[NetworkSource]:
+        """Settings that show the mix's range, without the slow search for their loads."""
+        rngs = map(np.random.default_rng, range(_SETTINGS))
+        return [make_network(**_random_options(rng)) for rng in rngs]
 
     def draw(self, rng: np.random.Generator, count: int) -> ProblemBatch:
         raise ValueError("curriculum-network has episodes of a network, and no single problems")
@@ -59,16 +77,27 @@ def _network(index: int, share: float, **options: Any) -> NetworkSource:
 @cache
 def _setting(index: int) -> tuple[dict[str, Any], float]:
     """Its options, and its load by bisection. One that is never loaded enough is drawn again."""
-    rng, rule = np.random.default_rng(index), baselines.make("utility-plus", env="network")
+    rng = np.random.default_rng(index)
     while True:
-        setting = {name: each[rng.integers(len(each))] for name, each in _CHOICES.items()}
+        options = _random_options(rng)
         low, high = _LEAST_LOAD, _MOST_LOAD
-        for _ in range(6):
+        for _ in range(_BISECTIONS):
             load = (low * high) ** 0.5
-            source = make_network(**setting, arrival_rate=load, episode_length=24)
-            (result,) = evaluate_traffic(
-                {"": rule}, source, 5, index + 1, split="validation", warm_up=10
-            )
-            low, high = (load, high) if result.miss_rate < _LOSS else (low, load)
+            if _miss_rate(options, load, seed=index + 1) < _LOSS:
+                low = load
+            else:
+                high = load
         if low > _LEAST_LOAD and high < _MOST_LOAD:
-            return setting, (low * high) ** 0.5
+            return options, (low * high) ** 0.5
+
+
+def _random_options(rng: np.random.Generator) -> dict[str, Any]:
+    return {name: values[rng.integers(len(values))] for name, values in _CHOICES.items()}
+
+
+def _miss_rate(options: dict[str, Any], load: float, seed: int) -> float:
+    """Of `utility-plus`, roughly: five short episodes."""
+    source = make_network(**options, arrival_rate=load, episode_length=24)
+    methods = {"": baselines.make("utility-plus", env="network")}
+    (result,) = evaluate_traffic(methods, source, 5, seed, split="validation", warm_up=10)
+    return result.miss_rate

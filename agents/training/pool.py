@@ -6,12 +6,14 @@ from pathlib import Path
 import numpy as np
 from rich.progress import Progress
 
+from agents.training.run_folder import POOL_FILE
 from urllc_env.instances.drawing import draw_to_file
 from urllc_env.instances.make_scenario import make_scenario
 from urllc_env.instances.scenario import Scenario
 from urllc_env.physics.channels import ChannelModel, Drop
 
-_FILE, DEFAULT_SIZE = "pool.npz", 500
+DEFAULT_SIZE = 500
+"""In drops."""
 
 
 class Pool:
@@ -26,11 +28,15 @@ class Pool:
         return replace(self._scenario, hall=None, carrier=carrier, channel_model=self)
 
     def fill(self, folder: Path, size: int, seed: int, progress: Progress) -> None:
-        if not (path := folder / _FILE).exists():
+        if not (path := folder / POOL_FILE).exists():
             draw_to_file(
-                path, self._scenario, size, seed=seed, stream="train",
+                path,
+                self._scenario,
+                size,
+                seed=seed,
+                stream="train",
                 track=lambda drops: progress.track(drops, description="drawing a pool"),
-            )  # fmt: skip
+            )
         self._stored = make_scenario(channels=path, split="all").channel_model
 
     def __call__(

@@ -9,37 +9,30 @@ from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from pkgutil import resolve_name
-from typing import Any
+from typing import Any, NamedTuple
 
-import filelock
 import numpy as np
 import torch
 from rich.progress import Progress
-from stable_baselines3.common.base_class import BaseAlgorithm
-from stable_baselines3.common.logger import Logger
-from stable_baselines3.common.vec_env import VecEnv
 
 from agents.environments import environment
-from agents.loading import SHIPPED, find_scorer
-from agents.network_scorers import scorer_of
-from agents.saved import read_manifest, read_tensors
 from agents.scorer import single_precision
 from agents.training.board import Board
 from agents.training.config import TrainConfig
-from agents.training.envs import EnvBuilder, stock_env
-from agents.training.learner import build_learner, restore_learner
+from agents.training.familiar import familiar_range
+from agents.training.learner import Learner, Task
+from agents.training.limits import naming_sizes, require_memory
 from agents.training.pool import DEFAULT_SIZE, Pool
-from agents.training.resuming import require_same_scenario, resumed_setting
-from agents.training.run_folder import RunFolder
+from agents.training.resuming import has_new_validation_set, require_same_scenario, resumed_setting
+from agents.training.run_folder import RunFolder, Standing
 from agents.training.setting import Setting
+from agents.training.start import SHIPPED_INIT, init_path, new_learner, resumed_learner
 from agents.training.supervisor import Supervisor
 from agents.training.validation import Validation
-from agents.training_range import TrainingRange
-from urllc_env.instances.make_scenario import default_scenario
+from urllc_env.instances.make_scenario import default_scenario, scenario_values
 from urllc_env.instances.scenario import Scenario
+from urllc_env.instances.scenario_files import is_file
 from urllc_env.instances.sources import ProblemSource
-
-_MOST_LOG_POINTS, _SHIPPED = 500, "shipped"
 
 
 def train(
@@ -57,13 +50,21 @@ def train(
     `scenario` and `options` are as for `gym.make`; "curriculum" is the shipped agents' mix.
     A `reward` replaces the training reward. Validation still counts users, or packets.
     Ctrl-C saves, then raises KeyboardInterrupt. `plan_only` leaves the training to `resume`.
+    A run that fails before it has saved any training leaves `out` as it found it.
     """
     RunFolder(Path(out)).require_unused()
     config = config or TrainConfig()
     if scenario is None:
         scenario = default_scenario(environment(config.env).scenario, options)
     setting = Setting(scenario, options)
-    _run(Path(out), config, setting, command, progress, plan_only=plan_only)
+    folder = _folder_at(out)
+    with single_precision(), naming_sizes():
+        run = _prepare(folder, config, setting)
+        with folder.freed_on_failure(), folder.exclusive():
+            folder.require_unused()
+            folder.write(run.task.config, setting, run.scenario, [command])
+            if not plan_only:
+                _learn(run, folder, progress, shown_as=out)
     return Path(out)
 
 
@@ -84,99 +85,129 @@ def resume(
     """
     record = RunFolder(Path(run)).read()
     config = RunFolder(Path(run)).config()
-    changes: dict[str, Any] = {"steps": steps, "device": device}
-    config = replace(config, **{k: v for k, v in changes.items() if v is not None})
-    if config.init not in (None, _SHIPPED) and "working_folder" in record:
+    if steps is not None:
+        config = replace(config, steps=steps)
+    if device is not None:
+        config = replace(config, device=device)
+    if config.init not in (None, SHIPPED_INIT) and "working_folder" in record:
         config = replace(config, init=str(Path(record["working_folder"], str(config.init))))
     given = options if scenario is None else {"scenario": scenario, **options}
     setting = resumed_setting(Path(run), record, given)
-    _run(Path(run), config, setting, command, progress, record=record)
+    folder = _folder_at(run)
+    with single_precision(), naming_sizes():
+        ready = _prepare(folder, config, setting, record)
+        config = ready.task.config
+        with folder.exclusive():
+            if (done := ready.standing.steps) >= config.count("steps"):
+                raise ValueError(f"{run} has done its {done} steps; give more with --steps")
+            commands = list(dict.fromkeys([*record.get("commands", []), command]))
+            folder.write(config, setting, ready.scenario, commands)
+            _learn(ready, folder, progress, shown_as=run)
     return Path(run)
 
 
-@single_precision()
-def _run(
-    path: Path,
-    asked: TrainConfig,
-    setting: Setting,
-    command: str,
-    progress: Progress | None,
-    *,
-    record: dict[str, Any] | None = None,
-    plan_only: bool = False,
-) -> None:
-    """Everything that can refuse the settings comes before anything is written."""
-    folder = RunFolder(path.absolute())  # a user's model or reward may change the working folder
-    progress = progress or Progress(disable=True)
-    entry, source = environment(asked.env), setting.source("train", asked.env)
-    options, reward = setting.own_options(asked.env), setting.options.get("reward")
-    has_error = source.has_error or options.get("pilot_period", 1) != 1
-    config = asked.completed(source.num_users, has_reward=reward is not None, has_error=has_error)
-    assert config.steps is not None
-    assert config.algo is not None
-    described = source.describe()
+class _Run(NamedTuple):
+    """A run whose settings have all been accepted."""
+
+    task: Task
+    scenario: dict[str, Any]
+    """As `run.json` describes it."""
+    standing: Standing
+    learner: Learner
+    validation: Validation
+    pool: Pool | None
+
+
+def _folder_at(path: str | PathLike[str]) -> RunFolder:
+    """Absolute, since a user's model or reward may change the working folder."""
+    return RunFolder(Path(path).absolute())
+
+
+def _prepare(
+    folder: RunFolder, asked: TrainConfig, setting: Setting, record: dict[str, Any] | None = None
+) -> _Run:
+    """All that can refuse the settings. It writes nothing. `record` is a resumed run's."""
+    source = setting.source("train", asked.env)
+    config = asked.completed(
+        source.num_users,
+        has_reward=setting.options.get("reward") is not None,
+        has_error=source.has_error or setting.own_options(asked.env).get("pilot_period", 1) != 1,
+    )
+    require_memory(config, source)
+    scenario = source.describe()
     if record is None:
-        asked.warn_of_idle_settings(config.algo)
+        asked.warn_of_idle_settings(str(config.algo))
     else:
-        require_same_scenario(path, record["scenario"], described)
-    pool = _pool_for(source, config)
-    source = source if pool is None else pool.scenario()
+        require_same_scenario(folder.path, record["scenario"], scenario)
     standing = folder.standing()
     standing.best_score = folder.standing("best").best_score
+    if record is not None and has_new_validation_set(record):
+        standing.references = None
+    folder.require_apart(_input_files(config, setting, is_untrained=not standing.steps))
+
+    pool = _pool_for(source, config)
     # A resumed run must not meet the same problems again.
     seed = int(np.random.SeedSequence([config.seed, standing.steps]).generate_state(1)[0])
-    build_env: EnvBuilder = stock_env if config.is_stock else resolve_name(entry.training_env)
-    env = build_env(config, source, options | ({} if reward is None else {"reward": reward}))
-    model = build_learner(config, env, seed, _inputs_so_far(config, folder, standing.steps))
-    _load_weights(model, config, folder, standing.steps)
-    validation: Validation = resolve_name(entry.validation)(config, setting)
+    task = Task(
+        config=config,
+        setting=setting,
+        source=source if pool is None else pool.scenario(),
+        seed=seed,
+    )
+    if standing.steps:
+        learner = resumed_learner(task, folder.path / "latest", standing.steps)
+    else:
+        learner = new_learner(task)
+    validation = resolve_name(environment(config.env).validation)(config, setting)
+    return _Run(task, scenario, standing, learner, validation, pool)
 
+
+def _learn(
+    run: _Run, folder: RunFolder, progress: Progress | None, shown_as: str | PathLike[str]
+) -> None:
+    config = run.task.config
+    standing = run.standing
+    bars = progress or Progress(disable=True)
+    if run.pool is not None:
+        run.pool.fill(folder.path, config.pool or DEFAULT_SIZE, config.seed, bars)
     with ExitStack() as stack:
-        stack.enter_context(_exclusive(folder))
-        if record is None:
-            folder.require_unused()
-        elif standing.steps >= config.steps:
-            raise ValueError(f"{path} has done its {standing.steps} steps; give more with --steps")
-        commands = dict.fromkeys([*(record or {}).get("commands", []), command])
-        folder.write(config, setting, described, list(commands))
-        if plan_only:
-            return
-        if pool is not None:
-            pool.fill(folder.path, config.pool or DEFAULT_SIZE, config.seed, progress)
         stack.callback(torch.set_num_threads, torch.get_num_threads())
         torch.set_num_threads(config.threads)
         if standing.references is None:
-            standing.references = validation.references(
-                lambda items, title: progress.track(items, description=title)
+            standing.references = run.validation.references(
+                lambda items, title: bars.track(items, description=title)
             )
-        board = Board(folder.path / "tensorboard", standing.steps + bool(standing.validation))
+        # A checkpoint that was validated has already logged its own step.
+        first_step = standing.steps + 1 if standing.validation else standing.steps
+        board = Board(folder.path / "tensorboard", first_step)
         stack.callback(board.close)
-        model.set_logger(Logger(None, [board]))
-        task = progress.add_task("training", total=config.steps, completed=standing.steps)
+        bar = bars.add_task("training", total=config.steps, completed=standing.steps)
         supervisor = Supervisor(
-            config=config, folder=folder, standing=standing, validation=validation, board=board,
-            training_range=None if entry.has_stations else TrainingRange.from_source(source),
-            report=lambda steps: progress.update(task, completed=steps),
-        )  # fmt: skip
+            learner=run.learner,
+            config=config,
+            folder=folder,
+            standing=standing,
+            validation=run.validation,
+            board=board,
+            familiar=familiar_range(config.env, run.task.setting, run.task.source),
+            report=lambda steps: bars.update(bar, completed=steps),
+        )
         stack.enter_context(_deferred_interrupts(supervisor))
-        model.num_timesteps = standing.steps
-        updates = config.steps // ((config.rollout or 1) * model.n_envs)
-        if config.algo == "sac":  # which logs after so many episodes, and not updates
-            updates = config.steps // _steps_an_episode(env)
-        model.learn(
-            config.steps - standing.steps, supervisor, max(1, updates // _MOST_LOG_POINTS),
-            reset_num_timesteps=False,
-        )  # fmt: skip
+        supervisor.run()
         if supervisor.interrupted:
-            supervisor.save("latest")
-            raise KeyboardInterrupt(f"saved; go on with: urllc train --resume {path}")
-        supervisor.validate()
+            raise KeyboardInterrupt(f"saved; go on with: urllc train --resume {shown_as}")
 
 
-def _steps_an_episode(env: VecEnv) -> int:
-    simulator = env.get_attr("simulator", 0)[0]
-    episodes = getattr(simulator, "episodes", None)
-    return int(episodes.length if episodes else getattr(simulator, "num_blocks", 1))
+def _input_files(config: TrainConfig, setting: Setting, *, is_untrained: bool) -> list[Path]:
+    """What this start of the run reads. Only an untrained run reads `init`."""
+    named = [setting.options.get(name) for name in ("channels", "qos")]
+    if is_file(setting.scenario):
+        values = scenario_values(setting.values)
+        named += [setting.scenario, values.get("channels"), values.get("qos")]
+    named += [name.strip().partition(":")[2] for name in (config.references or "").split(",")]
+    if is_untrained:
+        named.append(init_path(config))
+    return [Path(name) for name in named if isinstance(name, str | PathLike) and name]
 
 
 def _pool_for(source: ProblemSource, config: TrainConfig) -> Pool | None:
@@ -197,46 +228,6 @@ def _pool_for(source: ProblemSource, config: TrainConfig) -> Pool | None:
             f"env {config.env!r} cannot train in a hall, whose episodes are too slow to draw"
         )
     return Pool(source)
-
-
-def _start_of(config: TrainConfig) -> str | Path | None:
-    """A folder of that name wins over the word for the shipped agent."""
-    is_shipped = config.init == _SHIPPED and not Path(_SHIPPED).exists()
-    return SHIPPED / environment(config.env).shipped if is_shipped else config.init
-
-
-def _inputs_so_far(config: TrainConfig, folder: RunFolder, steps: int) -> list[str] | None:
-    """A network that goes on keeps what it reads. A new one reads all that it is shown."""
-    start = folder.path / "latest" if steps else _start_of(config)
-    return None if start is None else list(getattr(find_scorer(start).module, "inputs", ()))
-
-
-def _load_weights(model: BaseAlgorithm, config: TrainConfig, folder: RunFolder, steps: int) -> None:
-    if steps:
-        latest = folder.path / "latest"
-        restore_learner(model, read_tensors(latest, read_manifest(latest)["files"]["learner"]))
-    elif (start := _start_of(config)) is not None:
-        given, own = find_scorer(start), scorer_of(model.policy)
-        if given.describe() != own.describe():
-            raise ValueError(f"{config.init} is {given.describe()}, but this run {own.describe()}")
-        own.module.load_state_dict(given.module.state_dict())
-        if "csi_error" in getattr(
-            model.observation_space, "spaces", ()
-        ) and "estimates" not in getattr(own.module, "inputs", ["estimates"]):
-            warnings.warn(
-                f"{config.init} does not read the error level, so neither will this agent",
-                stacklevel=2,
-            )
-
-
-@contextmanager
-def _exclusive(folder: RunFolder) -> Iterator[None]:
-    folder.path.mkdir(parents=True, exist_ok=True)
-    try:
-        with filelock.FileLock(folder.path / ".lock", timeout=0):
-            yield
-    except filelock.Timeout as error:
-        raise ValueError(f"another process is training in {folder.path}") from error
 
 
 @contextmanager

@@ -35,7 +35,8 @@ Track = Callable[[Any, str], Iterable[Any]]
 """Wraps a sequence, with a description, in a progress bar."""
 
 _RESCORED_MASKS = 32
-_SECONDS_PER_OPTIMUM, _SECONDS_PER_BAND = 2.0, 1.0
+_SECONDS_PER_OPTIMUM = 2.0
+_SECONDS_PER_BAND = 1.0
 _MOST_EXHAUSTIVE_SUBSETS = 100_000
 
 
@@ -57,21 +58,27 @@ def reference_names(config: TrainConfig) -> list[str]:
 
 
 class SlotValidation:
+    """The mean number of users served. A mask policy is judged by its raw mask."""
+
     def __init__(self, config: TrainConfig, setting: Setting) -> None:
         source = setting.source("validation", config.env)
         assert not isinstance(source, NetworkCurriculum)
         sources = [source] if isinstance(source, Scenario) else source.validation_scenarios()
-        assert config.validation_size is not None
-        each = max(1, config.validation_size // len(sources))
-        self._problems = [p for s in sources for p in held_out_problems(s, each, 0, "validation")]
+        count_each = max(1, config.count("validation_size") // len(sources))
+        self._problems = [
+            problem
+            for scenario in sources
+            for problem in held_out_problems(scenario, count_each, 0, "validation")
+        ]
         self._names = reference_names(config)
         self._has_error = any(source.has_error for source in sources)
         self._best = "robust" if self._has_error else "optimal"
 
     def references(self, track: Track) -> Curves:
         served = {name: self._reference(name, track) for name in self._names}
-        for name in (name for name, value in served.items() if value is None):
-            warnings.warn(f"{name} cannot finish at this size, and draws no line", stacklevel=2)
+        for name, value in served.items():
+            if value is None:
+                warnings.warn(f"{name} cannot finish at this size, and draws no line", stacklevel=2)
         return {
             name: self._shares(value, served.get(self._best))
             for name, value in served.items()
@@ -80,9 +87,8 @@ class SlotValidation:
 
     def measure(self, scorer: Scorer, references: Curves) -> tuple[float, Curves]:
         optimum = references.get(self._best, {}).get("validation/users_served")
-        agents: dict[str, Agent] = {"agent": SequentialAgent(scorer)}
-        if scorer.env == "mask":
-            agents = {"agent": MaskAgent(scorer)}
+        kind = MaskAgent if scorer.env == "mask" else SequentialAgent
+        agents: dict[str, Agent] = {"agent": kind(scorer)}
         if agents["agent"].has_raw_form:
             agents["agent-raw"] = MaskAgent(scorer, raw=True)
         served = {
@@ -90,9 +96,13 @@ class SlotValidation:
             for name, agent in agents.items()
         }
         curves = {name: self._shares(value, optimum) for name, value in served.items()}
-        own, sample = agents.get("agent-raw", agents["agent"]), self._problems[:_RESCORED_MASKS]
-        curves["agent"] |= _agreement([(p, own.choose(ProblemBatch.of([p]))[0]) for p in sample])
-        return served.get("agent-raw", served["agent"]), curves
+        judged = "agent-raw" if "agent-raw" in agents else "agent"
+        decisions = [
+            (problem, agents[judged].choose(ProblemBatch.of([problem]))[0])
+            for problem in self._problems[:_RESCORED_MASKS]
+        ]
+        curves["agent"] |= _agreement(decisions)
+        return served[judged], curves
 
     def _reference(self, name: str, track: Track) -> float | None:
         """Mean users served, or None where an exact method cannot finish."""
@@ -101,7 +111,8 @@ class SlotValidation:
         ):
             return None
         options: Any = {"time_limit": _SECONDS_PER_OPTIMUM} if name == "optimal" else {}
-        method, total = baselines.make(name, **options), 0
+        method = baselines.make(name, **options)
+        total = 0
         for problem in track(self._problems, f"reference line: {name}"):
             schedule = method(problem)
             if name == "optimal" and not schedule.proven and not self._has_error:
@@ -130,7 +141,8 @@ class BandValidation(SlotValidation):
         return {name: self._shares(value, served.get("bound")) for name, value in served.items()}
 
     def measure(self, scorer: Scorer, references: Curves) -> tuple[float, Curves]:
-        agent, bound = BandAgent(scorer), references.get("bound", {}).get("validation/users_served")
+        agent = BandAgent(scorer)
+        bound = references.get("bound", {}).get("validation/users_served")
         served = float(np.mean([agent(band).count for band in self._problems]))
         return served, {"agent": self._shares(served, bound)}
 
@@ -143,9 +155,11 @@ class TrafficValidation:
     """On the curriculum, each figure is a geometric mean over `TRAFFIC_SETTINGS`."""
 
     def __init__(self, config: TrainConfig, setting: Setting) -> None:
-        self._sources, self._env = self._episodes_of(setting), config.env
+        self._sources = self._episodes_of(setting)
+        self._env = config.env
         self._warm_up = config.warm_up
-        self._episodes, self._fair = config.validation_size or 1, config.fairness > 0
+        self._episodes = config.count("validation_size")
+        self._is_fair = config.fairness > 0
         self._names = reference_names(config)
 
     def _episodes_of(self, setting: Setting) -> list[Any]:
@@ -160,7 +174,7 @@ class TrafficValidation:
     def measure(self, scorer: Scorer, references: Curves) -> tuple[float, Curves]:
         agent = _Recorder(TrafficAgent(scorer))
         tags = self._play(agent)
-        judged = "validation/worst_user_miss_rate" if self._fair else "validation/miss_rate"
+        judged = "validation/worst_user_miss_rate" if self._is_fair else "validation/miss_rate"
         return -tags[judged], {"agent": tags | _agreement(agent.decisions[-_RESCORED_MASKS:])}
 
     def _play(self, scheduler: Any) -> dict[str, float]:
@@ -183,6 +197,8 @@ class TrafficValidation:
 
 
 class NetworkValidation(TrafficValidation):
+    """On the curriculum, each figure is a geometric mean over its validation settings."""
+
     def _episodes_of(self, setting: Setting) -> list[Any]:
         if isinstance(source := setting.source("validation", "network"), NetworkCurriculum):
             return source.validation_episodes()

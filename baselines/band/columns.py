@@ -33,9 +33,15 @@ def price(
 
 @compiled
 def list_heavy_sets(
-    channels: Complexes, targets: Floats, budget: float, users: Ints, weights: Floats, least: float,
-    found: Bools, nodes: int,
-) -> tuple[int, bool]:  # fmt: skip
+    channels: Complexes,
+    targets: Floats,
+    budget: float,
+    users: Ints,
+    weights: Floats,
+    least: float,
+    found: Bools,
+    nodes: int,
+) -> tuple[int, bool]:
     """Write to `found` (N, K) servable sets of `users` that weigh at least `least`.
 
     Returns how many, and whether every such set is contained in one of them.

@@ -29,9 +29,11 @@ class Lookahead:
     spare_weight: float = 0.6
 
     tunable: ClassVar[dict[str, Parameter]] = {
-        "later_power": Parameter(0.15, -5, 5), "here_power": Parameter(0.08, -5, 5),
-        "overbooking": Parameter(0.2, log=True), "spare_weight": Parameter(0.3, log=True),
-    }  # fmt: skip
+        "later_power": Parameter(0.15, -5, 5),
+        "here_power": Parameter(0.08, -5, 5),
+        "overbooking": Parameter(0.2, log=True),
+        "spare_weight": Parameter(0.3, log=True),
+    }
 
     def __post_init__(self) -> None:
         if not np.all(np.abs(as_floats("the powers", [self.later_power, self.here_power])) <= 5):

@@ -118,9 +118,15 @@ class _Proof:
             found = np.zeros((max(1, _MOST_SETS // band.num_blocks), band.num_users), np.bool_)
             least = self.heaviest[block] - (self.bound - goal) - _ROUNDING
             count, is_complete = columns.list_heavy_sets(
-                band.by_block[block], band.sinr_targets, band.power, users, self.weights, least,
-                found, _LISTING_NODES,
-            )  # fmt: skip
+                band.by_block[block],
+                band.sinr_targets,
+                band.power,
+                users,
+                self.weights,
+                least,
+                found,
+                _LISTING_NODES,
+            )
             sets |= {(block, mask.tobytes()): mask for mask in found[:count]}
             if not is_complete or self.seconds_left <= 0:
                 break

@@ -42,9 +42,14 @@ class Refill:
     """A search with a `base` weight (B, K) for each pair. `first` (B, K) weights its first pass."""
 
     def __init__(
-        self, band: SlotProblem, costs: Floats, first: Floats, base: Floats, pace: Pace,
+        self,
+        band: SlotProblem,
+        costs: Floats,
+        first: Floats,
+        base: Floats,
+        pace: Pace,
         seed: int = 0,
-    ) -> None:  # fmt: skip
+    ) -> None:
         self.block_of = decode(band.by_block, band.sinr_targets, band.power, costs, first)
         self.best, self._gains = self.block_of.copy(), np.zeros(band.num_users)
         self._band, self._costs, self._base, self._pace = band, costs, base, pace
@@ -62,10 +67,20 @@ class Refill:
     def advance(self, steps: int) -> None:
         band = self._band
         _refill(
-            band.by_block, band.sinr_targets, band.power, self._costs, self._base, self._gains,
-            self.block_of, self.best, self._random, self._steps, steps, self.most,
+            band.by_block,
+            band.sinr_targets,
+            band.power,
+            self._costs,
+            self._base,
+            self._gains,
+            self.block_of,
+            self.best,
+            self._random,
+            self._steps,
+            steps,
+            self.most,
             *self._pace,
-        )  # fmt: skip
+        )
         self._steps += steps
 
     def run_until(self, deadline: float, most_steps: float = np.inf) -> None:
@@ -94,10 +109,22 @@ def _uniform(random: NDArray[np.uint64]) -> float:
 
 @compiled
 def _refill(
-    channels: Complexes, targets: Floats, budget: float, costs: Floats, base: Floats, gains: Floats,
-    block_of: Ints, best: Ints, random: NDArray[np.uint64], first: int, steps: int, most: int,
-    rise: float, decay: float, noise: float,
-) -> None:  # fmt: skip
+    channels: Complexes,
+    targets: Floats,
+    budget: float,
+    costs: Floats,
+    base: Floats,
+    gains: Floats,
+    block_of: Ints,
+    best: Ints,
+    random: NDArray[np.uint64],
+    first: int,
+    steps: int,
+    most: int,
+    rise: float,
+    decay: float,
+    noise: float,
+) -> None:
     num_blocks, num_users, num_antennas = channels.shape
     users, weights = np.empty(num_users, np.int64), np.empty(num_users)
     record = int(np.count_nonzero(best != UNSERVED))

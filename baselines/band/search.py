@@ -46,10 +46,13 @@ class BandSearch:
 
     tunable: ClassVar[dict[str, Parameter]] = {
         **dict.fromkeys(("rise", "noise", "hardness", "thrift"), Parameter(0.5, log=True)),
-        "decay": Parameter(0.5, high=1, log=True), "mean_hardness": Parameter(1.0, 0),
-        "most_weight": Parameter(0.7, 1, log=True), "guidance": Parameter(0.3, -5, 5),
-        "later_power": Parameter(0.12, -5, 5), "here_power": Parameter(0.05, -5, 5),
-    }  # fmt: skip
+        "decay": Parameter(0.5, high=1, log=True),
+        "mean_hardness": Parameter(1.0, 0),
+        "most_weight": Parameter(0.7, 1, log=True),
+        "guidance": Parameter(0.3, -5, 5),
+        "later_power": Parameter(0.12, -5, 5),
+        "here_power": Parameter(0.05, -5, 5),
+    }
 
     def __post_init__(self) -> None:
         as_positive("time_limit", self.time_limit)

@@ -66,9 +66,11 @@ class Bernstein:
             np.zeros(chosen.num_users) if chosen.error_variance is None else chosen.error_variance
         )
         found = _program(*chosen.channels.shape, threading.get_ident()).solve(
-            chosen.channels * math.sqrt(problem.power), variances * problem.power, targets,
+            chosen.channels * math.sqrt(problem.power),
+            variances * problem.power,
+            targets,
             -np.log(error_prob * self.outage_share),
-        )  # fmt: skip
+        )
         if found is not None:
             beams[:, mask] = found * math.sqrt(problem.power) / np.linalg.norm(found)
         return beams

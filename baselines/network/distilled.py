@@ -5,11 +5,12 @@ from typing import ClassVar
 
 import numpy as np
 
+from baselines.network.rule import Users
+from baselines.network.utility import POWER, WEIGHT
 from baselines.network.utility_plus import UtilityPlus
 from baselines.tuning.parameters import Parameter
 from urllc_env.arrays import Floats
 from urllc_env.network.allocation import Bids
-from urllc_env.network.state import NetworkState
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,7 +28,9 @@ class Distilled(UtilityPlus):
         **dict.fromkeys(("weight_gathered", "power_gathered"), Parameter(0.3, -8, 8)),
     }
 
-    def bids(self, state: NetworkState, logs: Floats, shifts: Floats | float = 0.0) -> Bids:
-        gathered = np.minimum(state.gathered, 1)[..., None]
-        own = gathered * [self.weight_gathered, 0, self.power_gathered]
-        return super().bids(state, logs, shifts + own)
+    def bids(self, users: Users, logs: Floats, shifts: Floats | float = 0.0) -> Bids:
+        gathered = np.minimum(users.gathered, 1)
+        own_shifts = np.zeros(logs.shape)
+        own_shifts[..., WEIGHT] = self.weight_gathered * gathered
+        own_shifts[..., POWER] = self.power_gathered * gathered
+        return super().bids(users, logs, shifts + own_shifts)

@@ -13,6 +13,9 @@ from urllc_env.network.state import NetworkState
 from urllc_env.physics.packets import GAP, NATS
 from urllc_env.physics.problem import require_packets
 
+# A packet can lack nothing by its mean and still not be decoded. It then asks for one more block.
+_LEAST_NEED = 0.05
+
 
 @dataclass(frozen=True, kw_only=True)
 class LinkAdaptation(NetworkRule):
@@ -29,17 +32,17 @@ class LinkAdaptation(NetworkRule):
     }
 
     def decide(self, state: NetworkState) -> Floats:
-        packets, left = require_packets(state.problems.packets), state.slots_left
+        packets = require_packets(state.problems.packets)
+        slots_left = state.slots_left
+        ready = state.ready
         sinr = state.problems.snr / ((1 + self.forecast(state)) * packets[:, None, :, GAP])
-        offered = np.log1p(sinr) / packets[:, None, :, NATS] * self.allowed(state)
-        needs = np.maximum(1 - state.gathered, 0.05) * np.where(
-            left == 1, self.margin, self.early_margin
-        )
+        offered = np.where(self.allowed(state), np.log1p(sinr) / packets[:, None, :, NATS], 0.0)
+        margins = np.where(slots_left == 1, self.margin, self.early_margin)
+        needs = np.where(ready > 0, np.maximum(1 - state.gathered, _LEAST_NEED) * margins, 0.0)
         # Among equal deadlines, the longer queue goes first.
-        turns = (left - state.backlog / (state.queue.shape[2] + 1)).reshape(
-            len(left), state.num_stations, -1
-        )
-        return _best_blocks(offered, needs * (left > 0), turns.argsort(axis=2, kind="stable"))
+        ranks = slots_left - ready / (state.queue.shape[2] + 1)
+        orders = ranks.reshape(len(ranks), state.num_stations, -1).argsort(axis=2, kind="stable")
+        return _best_blocks(offered, needs, orders)
 
     def allowed(self, state: NetworkState) -> Bools:
         """(N, B, U) the blocks that each user's station may use."""
@@ -68,7 +71,10 @@ class Reuse(LinkAdaptation):
 
 
 def colour_stations(closeness: Floats, count: int) -> Ints:
-    """(N, S) each station in turn takes the colour that is farthest from it so far."""
+    """(N, S) one of `count` colours for each station, from their `closeness` (N, S, S).
+
+    Each station in turn takes the colour that is farthest from it so far.
+    """
     colours = np.zeros(closeness.shape[:2], np.int64)
     crowding = np.zeros((*closeness.shape[:2], count))
     for station in range(closeness.shape[1]):
@@ -79,20 +85,31 @@ def colour_stations(closeness: Floats, count: int) -> Ints:
 
 @compiled
 def _best_blocks(offered: Floats, needs: Floats, orders: Ints) -> Floats:
-    """`offered` (N, B, U) and `needs` (N, U) are in packets. `orders` is (N, S, K)."""
-    shares, is_free = np.zeros(offered.shape), np.empty(offered.shape[1], np.bool_)
-    for row in range(len(orders)):
-        for station in range(orders.shape[1]):
+    """(N, B, U) shares of 0 or 1.
+
+    `offered` (N, B, U) and `needs` (N, U) are in packets. `orders` (N, S, K) are each station's
+    places, in the order in which they choose.
+    """
+    num_episodes, num_stations, users_per_station = orders.shape
+    num_blocks = offered.shape[1]
+    shares = np.zeros(offered.shape)
+    is_free = np.empty(num_blocks, np.bool_)
+    for row in range(num_episodes):
+        for station in range(num_stations):
             is_free[:] = True
             for place in orders[row, station]:
-                user = station * orders.shape[2] + place
+                user = station * users_per_station + place
                 need = needs[row, user]
                 while need > 0:
-                    best, most = -1, 0.0
-                    for block in range(len(is_free)):
-                        if is_free[block] and offered[row, block, user] > most:
-                            best, most = block, offered[row, block, user]
-                    if best < 0:
+                    best_block = -1
+                    best_offer = 0.0
+                    for block in range(num_blocks):
+                        if is_free[block] and offered[row, block, user] > best_offer:
+                            best_block = block
+                            best_offer = offered[row, block, user]
+                    if best_block < 0:
                         break
-                    shares[row, best, user], is_free[best], need = 1.0, False, need - most
+                    shares[row, best_block, user] = 1.0
+                    is_free[best_block] = False
+                    need -= best_offer
     return shares

@@ -9,11 +9,18 @@ import numpy as np
 from baselines.tuning.parameters import Parameter, values_of
 from urllc_env.arrays import Floats
 from urllc_env.envs.weights import shares_from_weights
+from urllc_env.network.ready import ReadyUsers
 from urllc_env.network.state import NetworkState
+
+Users = NetworkState | ReadyUsers
+"""All users, or the M with a packet ready. Shapes are given for the second: for the first, read
+(M,) as (N, U) and (B, M) as (N, B, U)."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class NetworkRule(ABC):
+    """A rule sends only to users with a packet that awaits no feedback."""
+
     own_history: float = 0.75
     """The forecast has this share of each block's own interference, and the rest of their mean."""
     last_slot: float = 0.0
@@ -21,6 +28,8 @@ class NetworkRule(ABC):
     cooperating: Self | None = field(default=None, repr=False)
     """Decides in its place where beams cooperate. The shipped rules have one."""
 
+    borrows_state: ClassVar[bool] = True
+    """It neither changes nor keeps a state's arrays, so evaluation need not copy them."""
     tunable: ClassVar[dict[str, Parameter]] = dict.fromkeys(
         ("own_history", "last_slot"), Parameter(0.12, 0, 1)
     )
@@ -29,6 +38,7 @@ class NetworkRule(ABC):
         values_of(self)
 
     def under(self, cooperation: str) -> Self:
+        """The rule that decides under this `cooperation`, "none" or "beams"."""
         return self.cooperating if self.cooperating and cooperation == "beams" else self
 
     def select(self, state: NetworkState) -> Floats:
@@ -38,15 +48,17 @@ class NetworkRule(ABC):
         return self.under(state.cooperation).decide(state)
 
     @abstractmethod
-    def decide(self, state: NetworkState) -> Floats: ...
+    def decide(self, state: NetworkState) -> Floats:
+        """As `select`, with this object's own parameters whatever the cooperation."""
 
-    def forecast(self, state: NetworkState) -> Floats:
-        """(N, B, U) of the interference, over the noise power."""
-        own = (1 - self.last_slot) * state.interference + self.last_slot * state.last_interference
-        mixed: Floats = self.own_history * own + (1 - self.own_history) * own.mean(
-            axis=1, keepdims=True
-        )
-        return mixed
+    def forecast(self, users: Users) -> Floats:
+        """(B, M) of the interference, over the noise power."""
+        forecast = (1 - self.last_slot) * users.interference
+        forecast += self.last_slot * users.last_interference
+        mean_of_blocks = forecast.sum(axis=-2, keepdims=True) / forecast.shape[-2]
+        forecast *= self.own_history
+        forecast += (1 - self.own_history) * mean_of_blocks
+        return forecast
 
 
 class ZeroWeights:

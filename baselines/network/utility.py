@@ -5,22 +5,31 @@ from typing import ClassVar
 
 import numpy as np
 
-from baselines.network.rule import NetworkRule
+from baselines.network.rule import NetworkRule, Users
 from baselines.tuning.parameters import Parameter
 from urllc_env.arrays import Floats
 from urllc_env.network.allocation import Bids, allocate
+from urllc_env.network.ready import ReadyUsers
 from urllc_env.network.state import NetworkState
 
-_GEOMETRY_RANGE = (0.05, 50.0)
-_MOST_SLOTS = 6
+LOG_SLOTS, LOG_BACKLOG, LOG_GEOMETRY = range(3)
+"""The columns of `Utility.logs`."""
+WEIGHT, STEEPNESS, POWER = range(3)
+"""The columns of the shifts that `Utility.bids` takes."""
+# The inputs are clipped, so that powers of them stay moderate far from where they were tuned.
+_LEAST_GEOMETRY = 0.05  # −13 dB
+_MOST_GEOMETRY = 50.0  # 17 dB
+_MOST_COUNT = 6  # of slots left, and of packets
+_LOG_COUNTS = np.log(np.arange(_MOST_COUNT + 1).clip(1))
 
 
 @dataclass(frozen=True, kw_only=True)
 class Utility(NetworkRule):
     """Gives `allocate` each user's weight, steepness and power.
 
-    Each is a product of powers: of the slots left for the oldest packet, of the backlog, and of
-    the geometry. `weight_slots` is the weight's power of the slots left, and so on.
+    Each is a product of powers: of the slots left for the packet to be sent, of the backlog that
+    awaits no feedback, and of the geometry. `weight_slots` is the weight's exponent of the slots
+    left, and so on.
     """
 
     weight_slots: float = -1.0
@@ -37,6 +46,7 @@ class Utility(NetworkRule):
     power_backlog: float = 0.0
     power_geometry: float = -0.5
     price: float = 0.3
+    """Of one block's whole budget, in units of the weights."""
     extra_need: float = 0.1
     """Added to what a packet lacks, as a share of its size."""
 
@@ -45,31 +55,43 @@ class Utility(NetworkRule):
         **dict.fromkeys(("steepness_slots", "steepness_backlog"), Parameter(0.2, -8, 8)),
         **dict.fromkeys(("power_slots", "power_backlog"), Parameter(0.2, -8, 8)),
         **{f"{what}_geometry": Parameter(0.1, -8, 8) for what in ("weight", "steepness", "power")},
-        "steepness": Parameter(0.2, log=True), "power": Parameter(0.5, high=1, log=True),
-        "price": Parameter(0.5, log=True), "extra_need": Parameter(0.4, log=True),
+        "steepness": Parameter(0.2, log=True),
+        "power": Parameter(0.5, high=1, log=True),
+        "price": Parameter(0.5, log=True),
+        "extra_need": Parameter(0.4, log=True),
         **NetworkRule.tunable,
-    }  # fmt: skip
+    }
 
     def decide(self, state: NetworkState) -> Floats:
-        return allocate(state, self.bids(state, self.logs(state)), self.price).shares
+        users = ReadyUsers(state)
+        plan = allocate(users, self.bids(users, self.logs(users)), self.price)
+        return users.among_all(plan.shares)
 
-    def logs(self, state: NetworkState) -> Floats:
-        """(N, U, 3) the logarithms of the slots left, the backlog and the geometry."""
-        counts = np.log(np.arange(state.queue.shape[2] + 1).clip(1, _MOST_SLOTS))
-        geometry = np.log(state.geometry.clip(*_GEOMETRY_RANGE))
-        return np.stack([counts[state.slots_left], counts[state.backlog], geometry], axis=-1)
+    def logs(self, users: Users) -> Floats:
+        """(M, 3) the natural logarithms of the slots left, the backlog and the geometry."""
+        logs = np.empty((*users.gathered.shape, 3))
+        logs[..., LOG_SLOTS] = _LOG_COUNTS.take(users.slots_left, mode="clip")
+        logs[..., LOG_BACKLOG] = _LOG_COUNTS.take(users.ready, mode="clip")
+        logs[..., LOG_GEOMETRY] = np.log(users.geometry.clip(_LEAST_GEOMETRY, _MOST_GEOMETRY))
+        return logs
 
-    def needs(self, state: NetworkState) -> Floats:
-        """(N, U) what each oldest packet lacks, as a share of its size."""
-        return np.maximum(1 - state.gathered, 0) + self.extra_need
+    def needs(self, users: Users) -> Floats:
+        """(M,) what the packet to be sent lacks, as a share of its size."""
+        return np.maximum(1 - users.gathered, 0) + self.extra_need
 
-    def bids(self, state: NetworkState, logs: Floats, shifts: Floats | float = 0.0) -> Bids:
-        """`shifts` (N, U, 3) are added to the logarithms of the weight, steepness and power."""
-        exponents = [
-            [getattr(self, f"{what}_{of}") for what in ("weight", "steepness", "power")]
-            for of in ("slots", "backlog", "geometry")
-        ]
-        factors = np.exp(logs @ np.array(exponents) + shifts)
-        steepness = self.steepness * factors[..., 1] / self.needs(state)
-        powers = np.minimum(self.power * factors[..., 2], 1)
-        return Bids(factors[..., 0], steepness, powers, self.forecast(state))
+    def bids(self, users: Users, logs: Floats, shifts: Floats | float = 0.0) -> Bids:
+        """From `logs` (M, 3). `shifts` (M, 3) add to the logarithms of weight, steepness, power."""
+        exponents = np.array(
+            [
+                [self.weight_slots, self.steepness_slots, self.power_slots],
+                [self.weight_backlog, self.steepness_backlog, self.power_backlog],
+                [self.weight_geometry, self.steepness_geometry, self.power_geometry],
+            ]
+        )
+        factors = np.exp(logs @ exponents + shifts)
+        return Bids(
+            weights=factors[..., WEIGHT],
+            steepness=self.steepness * factors[..., STEEPNESS] / self.needs(users),
+            powers=np.minimum(self.power * factors[..., POWER], 1),
+            forecast=self.forecast(users),
+        )

@@ -17,7 +17,8 @@ from urllc_env.names import require_known
 from urllc_env.simulation.traffic import Traffic
 from urllc_env.storage import require_format, write_text
 
-_FORMAT, _VERSION = "urllc-tuned-rule", 1
+_FORMAT = "urllc-tuned-rule"
+_VERSION = 1
 _SHIPPED = Path(__file__).parent / "shipped"
 _KEYS = ("format", "format_version", "rule", "env", "parameters", "setting", "tuning")
 # How long one looks, and what a scenario is called, do not change what is best.
@@ -37,6 +38,8 @@ def flat_setting(described: Mapping[str, Any]) -> dict[str, Any]:
 
 @dataclass(frozen=True)
 class TunedFile:
+    """The `parameters` of the `rule` for the environment `env`, as tuned for a `setting`."""
+
     path: Path
     rule: str
     env: str
@@ -45,7 +48,9 @@ class TunedFile:
 
     @classmethod
     def read(cls, path: str | PathLike[str]) -> "TunedFile":
-        content = read_toml(path := Path(path))
+        """Raises a ValueError that names the file if it is no tuned rule's."""
+        path = Path(path)
+        content = read_toml(path)
         require_format(content, path, _FORMAT, _VERSION)
         for key in content:
             require_known(f"key in {path}:", key, _KEYS)
@@ -56,26 +61,39 @@ class TunedFile:
         for name, value in content["parameters"].items():
             if isinstance(value, bool) or not isinstance(value, int | float):
                 raise ValueError(f"{path}: the parameter {name} must be a number, got {value!r}")
-        return cls(path, *(content[key] for key in _KEYS[2:6]))
+        return cls(path, content["rule"], content["env"], content["parameters"], content["setting"])
 
     @classmethod
     def shipped(cls, name: str) -> "TunedFile | None":
         """What `urllc tune` found for one of our rules, on its environment's usual setting."""
-        return cls.read(path) if (path := _SHIPPED / f"{name}.toml").is_file() else None
+        path = _SHIPPED / f"{name}.toml"
+        return cls.read(path) if path.is_file() else None
 
     def write(self, tuning: Mapping[str, Any]) -> None:
         """`tuning` says how the parameters were found. Nothing reads it."""
-        values = (_FORMAT, _VERSION, self.rule, self.env, self.parameters, self.setting, tuning)
-        write_text(self.path, tomli_w.dumps(dict(zip(_KEYS, values, strict=True))))
+        content = {
+            "format": _FORMAT,
+            "format_version": _VERSION,
+            "rule": self.rule,
+            "env": self.env,
+            "parameters": self.parameters,
+            "setting": self.setting,
+            "tuning": tuning,
+        }
+        write_text(self.path, tomli_w.dumps(content))
 
     def differences(self, setting: Setting, *, is_whole: bool = True) -> list[str]:
-        """In words. Unless `is_whole`, `setting` holds only some fields."""
+        """From the file's, in words. Unless `is_whole`, `setting` holds only some fields."""
         usual = vars(Traffic()) | vars(Scenario())
-        names = sorted({*setting, *(self.setting if is_whole else ())} - {*_UNCOMPARED})
-        pairs = {
-            n: [s.get(n, usual.get(n) or None) for s in (self.setting, setting)] for n in names
-        }
-        return [f"{n} {then}, not {now}" for n, (then, now) in pairs.items() if then != now]
+        names = {*setting, *self.setting} if is_whole else {*setting}
+        differences = []
+        for name in sorted(names - {*_UNCOMPARED}):
+            default = usual.get(name) or None
+            tuned_for = self.setting.get(name, default)
+            given = setting.get(name, default)
+            if tuned_for != given:
+                differences.append(f"{name} {tuned_for}, not {given}")
+        return differences
 
     def make(self, name: str, factory: Callable[..., Any], **options: Any) -> Any:
         """The rule `name` from its `factory`, with these parameters unless `options` has others."""
@@ -86,35 +104,38 @@ class TunedFile:
             raise ValueError(f"{name} declares no parameters here, so it cannot take {self.path}")
         for parameter in self.parameters:
             require_known(f"parameter of {name} in {self.path}:", parameter, declared)
-        if lacking := [p for p in declared if p not in self.parameters | options]:
+        if lacking := [needed for needed in declared if needed not in self.parameters | options]:
             warnings.warn(f"{self.path} leaves {', '.join(lacking)} untuned", stacklevel=3)
         try:
-            values_of(rule := factory(**self.parameters | options))
+            rule = factory(**self.parameters | options)
+            values_of(rule)  # checks them
         except ValueError as error:
             raise ValueError(f"{self.path}: {error}") from error
-        return (_TunedOverTime if hasattr(rule, "select") else _TunedForSlots)(rule, self)
+        return _TunedOverTime(rule, self) if hasattr(rule, "select") else _TunedForSlots(rule, self)
 
 
 class Tuned:
     """A rule with its file. It says once if it meets another setting than it was tuned for."""
 
     def __init__(self, method: Any, file: TunedFile) -> None:
-        self.method, self.file, self._has_compared = method, file, False
+        self.method = method
+        self.file = file
+        self._has_compared = False
 
     def __getattr__(self, name: str) -> Any:
         if name == "method" or name.startswith("_"):  # as while it is unpickled
             raise AttributeError(name)
         return getattr(self.method, name)
 
-    def meet(self, described: Mapping[str, Any]) -> None:
+    def warn_if_tuned_elsewhere(self, described: Mapping[str, Any]) -> None:
         """An evaluation that knows the whole setting tells it here."""
         self._compare(flat_setting(described), is_whole=True)
 
     def _compare(self, setting: Setting, *, is_whole: bool) -> None:
-        differences = (
-            [] if self._has_compared else self.file.differences(setting, is_whole=is_whole)
-        )
+        if self._has_compared:
+            return
         self._has_compared = True
+        differences = self.file.differences(setting, is_whole=is_whole)
         if differences and self.file.setting:
             words = f"{self.file.path} was tuned for another setting: {'; '.join(differences)}"
             warnings.warn(words, stacklevel=3)
@@ -123,12 +144,17 @@ class Tuned:
         """What a problem shows of its setting."""
         seen = {"num_antennas": problem.channels.shape[-1]}
         tuned_db = self.file.setting.get("snr_db", 0.0)
-        if not math.isclose(decibels := 10 * math.log10(problem.power), tuned_db, abs_tol=1e-6):
-            seen["snr_db"] = round(decibels, 6)
+        snr_db = 10 * math.log10(problem.power)
+        if not math.isclose(snr_db, tuned_db, abs_tol=1e-6):
+            seen["snr_db"] = round(snr_db, 6)
         return seen
 
 
 class _TunedOverTime(Tuned):
+    @property
+    def borrows_state(self) -> bool:
+        return getattr(self.method, "borrows_state", False) is True
+
     def select(self, state: Any) -> Any:
         if not self._has_compared:
             traffic = {} if state.traffic is None else state.traffic.describe()

@@ -7,6 +7,9 @@ from typing import Any
 
 from urllc_env.arrays import as_floats, as_positive
 
+# Far beyond any useful change of a logarithm. It only keeps the exponential finite.
+_MOST_LOG_CHANGE = 50
+
 
 @dataclass(frozen=True)
 class Parameter:
@@ -19,7 +22,9 @@ class Parameter:
     """A change that is worth trying: of the value, or with `log` of its natural logarithm."""
     low: float = -math.inf
     high: float = math.inf
+    """The limits of the value, both allowed."""
     log: bool = False
+    """Whether the search multiplies the value, which must then be above 0."""
 
     def __post_init__(self) -> None:
         as_positive("a parameter's scale", self.scale)
@@ -29,7 +34,10 @@ class Parameter:
     def moved(self, value: float, steps: float) -> float:
         """`value` after so many steps of `scale`, within the limits, to four digits."""
         change = steps * self.scale
-        moved = value * math.exp(min(max(change, -50), 50)) if self.log else value + change
+        if self.log:
+            moved = value * math.exp(min(max(change, -_MOST_LOG_CHANGE), _MOST_LOG_CHANGE))
+        else:
+            moved = value + change
         return float(min(max(float(f"{moved:.4g}"), self.low), self.high))
 
 
@@ -38,7 +46,10 @@ def parameters_of(rule: Any) -> dict[str, Parameter]:
     declared = getattr(_innermost(rule), "tunable", {})
     if not isinstance(declared, Mapping):
         raise ValueError(f"tunable must be a dict of baselines.Parameter, got {declared!r}")
-    return {name: p if isinstance(p, Parameter) else Parameter(p) for name, p in declared.items()}
+    return {
+        name: entry if isinstance(entry, Parameter) else Parameter(entry)
+        for name, entry in declared.items()
+    }
 
 
 def values_of(rule: Any) -> dict[str, float]:
@@ -49,7 +60,9 @@ def values_of(rule: Any) -> dict[str, float]:
         is_inside = not value.ndim and parameter.low <= value <= parameter.high
         if not is_inside or not math.isfinite(value) or (parameter.log and value <= 0):
             span = f"one number in [{parameter.low:g}, {parameter.high:g}]"
-            raise ValueError(f"{name} must be {span}{', above 0' * parameter.log}; got {value}")
+            if parameter.log:
+                span += ", above 0"
+            raise ValueError(f"{name} must be {span}; got {value}")
         values[name] = float(value)
     return values
 

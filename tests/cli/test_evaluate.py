@@ -39,8 +39,13 @@ def test_json_rows_match_the_api_and_say_how_to_repeat_them(urllc):
 def test_an_agent_is_shown_beside_its_controls(urllc):
     lines = urllc("evaluate --methods agent --instances 5").out.splitlines()
     assert [line.split()[0] for line in lines[-6:]] == [
-        "agent", "agent-raw", "strongest", "random", "control-constant", "control-rule",
-    ]  # fmt: skip
+        "agent",
+        "agent-raw",
+        "strongest",
+        "random",
+        "control-constant",
+        "control-rule",
+    ]
 
 
 @pytest.mark.parametrize("module", ["mine", "baselines.mine"])
@@ -50,8 +55,10 @@ def test_users_schedulers_go_through_the_verifier(urllc, tmp_path, module):
     file.write_text(PLUGINS)
     methods = ",".join(f"{module}:{name}" for name in ("best_alone", "everyone", "broken"))
     answer = urllc(f"evaluate --instances 10 --json --methods {methods}")
-    scores = [(row["mean_served"], row["overclaims"], row["failures"]) for row in answer.rows]
-    assert scores == [(1, 0, 0), (0, 10, 0), (0, 0, 10)]
+    rows = map(json.loads, answer.out.splitlines())
+    scores = [(row["mean_served"], row["overclaims"], row["failures"]) for row in rows]
+    assert scores == [(1, 0, 0), (0, 10, 0)]
+    assert answer.code == 1
     assert "RuntimeError: no luck" in answer.err
 
 

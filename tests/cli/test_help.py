@@ -1,8 +1,10 @@
 import re
 import shlex
+from dataclasses import fields
 
 import pytest
 
+from urllc_cli.experiments.run_options import RunOptions
 from urllc_cli.flags import flags_of
 from urllc_cli.main import COMMANDS, parse
 from urllc_cli.options import World
@@ -76,3 +78,12 @@ def test_a_mistyped_command_gets_one_line(urllc, line, cause):
     assert cause in error
     assert error.endswith(f"See urllc {line.split()[0]} --help")
     assert (answer.code, answer.out) == (2, "")
+
+
+@pytest.mark.parametrize("command", ["evaluate", "sweep", "capacity", "tune"])
+def test_each_option_of_a_run_is_a_flag_of_each_command_that_scores(command):
+    # Tuning scores every candidate by its loss, on the same number of episodes.
+    ends_a_run = {"target", "precision", "minutes", "max_episodes", "user_target"}
+    idle = ends_a_run if command == "tune" else set()
+    flags = {flag.name for flag in flags_of(COMMANDS[command])}
+    assert {option.name for option in fields(RunOptions)} - flags == idle

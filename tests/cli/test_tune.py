@@ -107,7 +107,7 @@ def test_python_names_a_tuned_rule_and_warns_once_of_another_setting(urllc):
     write(urgency=3.0)
     rule = pickle.loads(pickle.dumps(baselines.make("max-weight:t.toml", env="traffic")))
     assert rule.urgency == 3
-    source = EpisodeSource(make_scenario(num_users=5), Traffic(episode_length=5))
+    source = EpisodeSource(make_scenario(num_users=5), Traffic(episode_length=30))
     with pytest.warns(UserWarning, match="another setting.*num_users 8, not 5") as said:
         evaluate_traffic({"tuned": rule}, source, 2)
     assert len(said) == 1
@@ -169,8 +169,8 @@ def test_the_list_of_tunable_rules_is_whole():
     assert {name for name, rule in rules.items() if parameters_of(rule)} == set(TUNABLE)
 
 
-def test_given_parameters_mean_what_they_did():
-    assert baselines.make_band("band-search", rise=0.1).hardness == 4.2
+def test_parameters_that_are_not_given_stay_as_shipped():
+    assert baselines.make_band("band-search", rise=0.1).hardness == 1.5
     rule = baselines.make_traffic("max-weight", urgency=2)
     assert (rule.urgency, rule.backlog_power, rule.slots_power) == (2, 0.0625, 0)
 

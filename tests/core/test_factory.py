@@ -8,7 +8,12 @@ import pytest
 from support import TINY_RUN, problems_of
 
 import agents
-from urllc_env import EpisodeSource, Traffic, load_channels, make_scenario
+from urllc_env import EpisodeSource, Traffic, load_channels, make_network, make_scenario
+from urllc_env.physics.channels import normalised_doppler
+from urllc_env.physics.factory_hall import FactoryHall
+from urllc_env.physics.floor import path_loss_db
+from urllc_env.physics.hall_network import place, station_places
+from urllc_env.physics.track import Track
 
 SMALL = "--num-users 6 --num-antennas 2 --num-blocks 2"
 pytestmark = pytest.mark.filterwarnings("ignore:this environment takes the first")
@@ -42,8 +47,10 @@ def test_the_axes_are_blocks_devices_and_antennas():
     (band,) = problems_of("factory", 1)
     assert (band.channels.shape, round(10 * np.log10(band.power), 1)) == ((16, 64, 8), 116.4)
     units = band.channels / np.linalg.norm(band.channels, axis=2, keepdims=True)
-    alike = [np.abs((a * b.conj()).sum(axis=-1)).mean() for a, b in (
-        (units[0], units[1]), (units[0], units[15]), (units[:, 0], units[:, 1]))]  # fmt: skip
+    alike = [
+        np.abs((a * b.conj()).sum(axis=-1)).mean()
+        for a, b in ((units[0], units[1]), (units[0], units[15]), (units[:, 0], units[:, 1]))
+    ]
     assert alike[0] > 0.9 > 0.7 > max(alike[1:])
     assert make_scenario("factory", power_dbm=17).snr_db == pytest.approx(126.4)
 
@@ -140,3 +147,61 @@ def test_a_hall_over_time_takes_the_carrier(more):
 
     assert 10 * np.log10(gain() / gain(carrier=28e9)) == pytest.approx(17, abs=2)
     assert gain(carrier=3.5e9) > gain()
+
+
+def lag_correlation(fading):
+    return np.mean(fading[1:] * fading[:-1].conj()).real / np.mean(np.abs(fading) ** 2)
+
+
+def test_a_halls_channels_have_the_correlation_that_is_given():
+    size = {"num_stations": 2, "num_users": 40, "num_antennas": 1, "num_blocks": 1}
+    network = make_network("factory-network", correlation=0.5, **size)
+    track = network.draw(np.random.default_rng(0), 0).drop.track
+    turn = normalised_doppler(network.traffic.speed, 4e9, 1e-3)
+    fading = Track(np.random.default_rng(0), track, turn).at(np.arange(200))
+    assert lag_correlation(fading) == pytest.approx(0.5, abs=0.04)
+
+    cell = make_scenario("factory", num_users=150, num_antennas=1, num_blocks=1)
+    source = EpisodeSource(cell, Traffic(correlation=0.5, episode_length=30))
+    episodes = [source.draw(np.random.default_rng(seed)) for seed in range(4)]
+    fading = np.hstack([e.channels / np.sqrt(e.problem.path_gains[0])[:, None] for e in episodes])
+    assert lag_correlation(fading) == pytest.approx(0.5, abs=0.04)
+
+
+def test_shadowing_is_correlated_between_the_batches_of_a_drop():
+    hall, rng = FactoryHall("DH", 4e9, 1), np.random.default_rng(0)
+    stations = station_places("DH", 18)
+    earlier = place(hall, rng, stations, 150)
+    later = place(hall, rng, stations, 150, earlier)
+
+    def shadowing_db(devices):
+        distances = np.hypot(np.abs(devices.positions[:, None] - stations), 6.5)
+        return 10 * np.log10(devices.path_gains) + path_loss_db(distances, 4e9)
+
+    apart = np.abs(earlier.positions[:, None] - later.positions)
+    first, second = np.nonzero(apart < 3)
+    found = np.corrcoef(shadowing_db(earlier)[first].ravel(), shadowing_db(later)[second].ravel())
+    assert found[0, 1] == pytest.approx(np.exp(-apart[first, second] / 10).mean(), abs=0.06)
+    assert shadowing_db(later).std() == pytest.approx(4, rel=0.15)
+
+
+def test_an_nr_frame_runs_in_the_hall_with_blocks_of_its_width():
+    def drop_at(**options):
+        size = {"num_stations": 2, "num_devices": 30, "num_antennas": 1}
+        network = make_network("nr-factory", hall="DH", **size | options)
+        return network.draw(np.random.default_rng(0), 0).drop
+
+    wide, narrow = drop_at(), drop_at(block_prbs=2)
+    there = wide.devices >= 0
+    assert sorted(wide.devices[there]) == list(range(30))
+    assert not wide.track[:, :, ~there].any()
+    assert np.abs(wide.track[:, :, there]).all()
+    across = [lag_correlation(drop.track.swapaxes(0, 1)) for drop in (wide, narrow)]
+    assert across[0] < across[1] - 0.05
+    fewer = drop_at(num_devices=12)
+    assert np.isin(fewer.positions[fewer.devices >= 0], wide.positions).all()
+
+
+def test_more_channel_uses_than_a_halls_block_holds_draw_a_warning():
+    with pytest.warns(UserWarning, match="blocklength of 144 is more than the 26"):
+        make_network("factory-network", slot_length=71.4e-6, speed=3, blocklength=144)

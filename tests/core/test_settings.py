@@ -19,6 +19,7 @@ from urllc_env import (
     held_out_problems,
     make_scenario,
 )
+from urllc_env.instances.derived import USUAL_FRAME
 from urllc_env.simulation.motion import part_traffic
 
 STORED = complex_normal(np.random.default_rng(0), 30, 8, 4)
@@ -31,18 +32,58 @@ def rayleigh(rng, count, num_users, num_antennas):
 
 
 CHANGES = {
-    "name": "mine", "num_users": 6, "num_antennas": 2, "snr_db": 20, "bits": 64, "blocklength": 200,
-    "error_prob": 1e-3, "bits_choices": (32, 64), "error_prob_choices": (1e-3, 1e-9),
-    "cell_radius": 50, "min_distance": 10, "placement": "distance", "reference_distance": 10,
-    "path_loss_exponent": 2, "arrivals": "periodic", "arrival_rate": 0.1, "deadline": 2,
-    "burst_length": 9, "correlation": 0.1, "speed": 30, "carrier": 28e9, "slot_length": 1e-4,
-    "episode_length": 7, "conjugate": True, "limit": 5, "axes": "sample,antenna,user", "var": "H",
-    "layout": "sionna", "dispersion": "iid", "coding_gap_db": 1, "csi_error_db": -20,
-    "error_variance": 0.1, "pilot_snr_db": 10, "estimate_age": 1e-3, "num_blocks": 3,
-    "block_correlation": 0.2, "hall": "XL", "pilot_period": 3, "draw_errors": True, "block_size": 2,
-    "fading": "jakes", "num_stations": 2, "station_spacing": 9, "cooperation": "beams",
+    "name": "mine",
+    "num_users": 6,
+    "num_antennas": 2,
+    "snr_db": 20,
+    "bits": 64,
+    "blocklength": 200,
+    "error_prob": 1e-3,
+    "bits_choices": (32, 64),
+    "error_prob_choices": (1e-3, 1e-9),
+    "cell_radius": 50,
+    "min_distance": 10,
+    "placement": "distance",
+    "reference_distance": 10,
+    "path_loss_exponent": 2,
+    "arrivals": "periodic",
+    "arrival_rate": 0.1,
+    "deadline": 2,
+    "burst_length": 9,
+    "correlation": 0.1,
+    "speed": 30,
+    "carrier": 28e9,
+    "slot_length": 1e-4,
+    "episode_length": 7,
+    "conjugate": True,
+    "limit": 5,
+    "axes": "sample,antenna,user",
+    "var": "H",
+    "layout": "sionna",
+    "dispersion": "iid",
+    "coding_gap_db": 1,
+    "csi_error_db": -20,
+    "error_variance": 0.1,
+    "pilot_snr_db": 10,
+    "estimate_age": 1e-3,
+    "num_blocks": 3,
+    "block_correlation": 0.2,
+    "hall": "XL",
+    "pilot_period": 3,
+    "draw_errors": True,
+    "block_size": 2,
+    "fading": "jakes",
+    "num_stations": 2,
+    "station_spacing": 9,
+    "cooperation": "beams",
     "num_drops": 3,
-}  # fmt: skip
+    "floor_size": (30, 20),
+    "station_positions": [(5, 5)],
+    "device_positions": [(5, 5)],
+    "num_devices": 5,
+    "feedback_delay": 1,
+    **USUAL_FRAME,
+}
 
 
 def course(**options):
@@ -51,7 +92,7 @@ def course(**options):
     problem, channels, arrivals = episode = source.draw(np.random.default_rng(0))
     arrays = (problem.sinr_targets, channels, arrivals, source.deadlines)
     extras = (episode.error_variance is None, episode.lots is None)
-    return source.source.name, problem.power, [array.tobytes() for array in arrays], extras
+    return source.scenario.name, problem.power, [array.tobytes() for array in arrays], extras
 
 
 def test_every_field_is_tried():

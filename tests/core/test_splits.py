@@ -76,9 +76,11 @@ def test_no_number_of_users_moves_a_gain_between_splits(samples):
 def test_a_large_pool_is_split_by_user(samples):
     train, test = (
         make_scenario(channels=numbered(samples, 200), split=split, num_users=4)
-        .draw(np.random.default_rng(0), 500).channels[..., 0].imag
+        .draw(np.random.default_rng(0), 500)
+        .channels[..., 0]
+        .imag
         for split in ("train", "test")
-    )  # fmt: skip
+    )
     assert not set(train.flat) & set(test.flat)
     assert all(len(set(row)) == 4 for row in train)
 

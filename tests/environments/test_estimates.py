@@ -57,7 +57,7 @@ def test_the_causes_split_the_path_gain_between_estimate_and_error():
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        ({"csi_error_db": -20, "pilot_snr_db": 20}, "not both"),
+        ({"csi_error_db": -20, "error_variance": 0.1}, "not both"),
         ({"speed": 3}, "needs estimate_age"),
         ({"estimate_age": 1e-3}, "needs a speed"),
         ({"error_variance": [1, 2]}, "one per user"),
@@ -104,9 +104,15 @@ def test_drawing_errors_changes_neither_arrivals_nor_channels():
 
 def test_transmissions_fail_at_the_computed_rate_and_stay_queued():
     envs = gym.make_vec(
-        "URLLC-Traffic-v0", 40, checker="duality", csi_error_db=-10, error_prob=0.3,
-        draw_errors=True, episode_length=60, snr_db=6,
-    )  # fmt: skip
+        "URLLC-Traffic-v0",
+        40,
+        checker="duality",
+        csi_error_db=-10,
+        error_prob=0.3,
+        draw_errors=True,
+        episode_length=60,
+        snr_db=6,
+    )
     envs.reset(seed=0)
     scheduler, failed, expected = baselines.make_traffic("round-robin"), 0, 0
     for _ in range(59):

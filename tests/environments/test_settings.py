@@ -95,6 +95,7 @@ def test_no_setting_can_be_assigned_later(env_id):
     setters = [single.set_wrapper_attr, single.unwrapped.__setattr__, batched.__setattr__]
     setters += [batched.set_attr, sb3.set_attr, sync.set_attr]
     names = {*batched.simulator.keywords(), "scenario", "num_envs", "autoreset_mode"} - {"name"}
+    names.discard("observation_space")  # also Gymnasium's own attribute, which its wrappers assign
     assert {"snr_db", "checker", "solver", "reward"} < names
     for setter in setters:
         for name in names:

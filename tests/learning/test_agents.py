@@ -43,7 +43,7 @@ def test_shipped_agents_are_near_the_optimum(shipped, scenario, least, least_raw
 
 def test_the_shipped_traffic_agent_beats_max_weight():
     methods = {"agent": agents.load_traffic(), "max-weight": baselines.make_traffic("max-weight")}
-    agent, _ = evaluate_traffic(methods, EpisodeSource(make_scenario(), Traffic()), 20)
+    agent, _ = evaluate_traffic(methods, EpisodeSource(make_scenario(), Traffic()), 80)
     lead, half_width = agent.differences["max-weight"]
     assert lead + half_width < 0
 

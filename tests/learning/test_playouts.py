@@ -30,7 +30,14 @@ def test_a_playout_misses_what_max_weight_misses_in_the_environment(seed):
     joining = as_bits(arrivals[..., None] & (first.deadlines[:, None] - 1 == np.arange(4)))
     serve_nobody_twice = np.zeros((1, 2), np.int64)  # the second time, from memory
     played = playout_misses(
-        window, np.arange(1), serve_nobody_twice, as_bits(first.queue), link_weights, 1.5,
-        joining[None], np.ones((1, 8)), 0.2,
-    )  # fmt: skip
+        window,
+        np.arange(1),
+        serve_nobody_twice,
+        as_bits(first.queue),
+        link_weights,
+        1.5,
+        joining[None],
+        np.ones((1, 8)),
+        0.2,
+    )
     assert played[0] == pytest.approx(missed + 0.2 * left)

@@ -12,7 +12,9 @@ import urllc_env
 from agents.network_scorers import scorer_of
 from agents.saved import read_scorer, save_agent
 from agents.stations.vec_env import EachStation
-from agents.training.learner import build_learner, learner_state, restore_learner
+from agents.training.algorithms.stock import StockLearner
+from agents.training.learner import Task
+from agents.training.setting import Setting
 
 SMALL = {
     "mask": ("URLLC-Mask-v0", {"num_users": 6}),
@@ -103,9 +105,10 @@ def test_a_policy_for_one_station_is_stored_and_run_at_each(algorithm, action, t
     stations = urllc_env.parallel_env(**SMALL["network"][1] | {"num_stations": 3}, **forms)
     agent, (shown, _) = agents.load(tmp_path, env="network"), stations.reset(seed=0)
     twin = gym.make(
-        "URLLC-Network-v0", **SMALL["network"][1] | {"num_stations": 3},
+        "URLLC-Network-v0",
+        **SMALL["network"][1] | {"num_stations": 3},
         action="mask" if action == "mask" else "power",
-    )  # fmt: skip
+    )
     twin.reset(seed=0)
     while stations.agents:
         info = twin.step(agent.select(stations.network_state())[0].ravel())[4]
@@ -170,12 +173,14 @@ def test_what_a_stock_run_cannot_take_is_refused(urllc, tmp_path, flags, cause):
 
 def test_sac_resumes_with_all_its_optimizers():
     config = agents.TrainConfig(algo="sac", **FORMS).completed(6)
-    first, second = (build_learner(config, vec_env("mask", **FORMS), n, None) for n in (0, 1))
-    state = learner_state(first.learn(120))
-    restore_learner(second, state)
+    task = {"config": config, "setting": Setting(), "source": urllc_env.make_scenario(num_users=6)}
+    first, second = (StockLearner(Task(**task, seed=seed)) for seed in (0, 1))
+    first.model.learn(120)
+    state = first.state()
+    second.restore(state)
     assert {path.split("/")[0] for path in state} >= {"actor", "critic", "entropy", "temperature"}
-    assert all((value == state[path]).all() for path, value in learner_state(second).items())
-    assert learner_state(second).keys() == state.keys()
+    assert all((value == state[path]).all() for path, value in second.state().items())
+    assert second.state().keys() == state.keys()
 
 
 def test_stock_ppo_learns_to_watch_deadlines(tmp_path):

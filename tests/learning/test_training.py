@@ -50,9 +50,18 @@ def test_a_short_run_beats_the_untrained_policy(tmp_path, options, judged, least
 @pytest.mark.parametrize("options", [{"algo": "ppo", "rollout": 8}, {"algo": "playout"}], ids=str)
 def test_a_short_traffic_run_misses_fewer_packets(tmp_path, options):
     config = TrainConfig(
-        env="traffic", steps=8192, num_envs=64, width=16, rounds=1, learning_rate=3e-3,
-        batch_size=128, validations=1, validation_size=30, references="edf", **options,
-    )  # fmt: skip
+        env="traffic",
+        steps=8192,
+        num_envs=64,
+        width=16,
+        rounds=1,
+        learning_rate=3e-3,
+        batch_size=128,
+        validations=1,
+        validation_size=30,
+        references="edf",
+        **options,
+    )
     run = agents.train(tmp_path, config, episode_length=50)
     (_, untrained), *_, (_, trained) = curve(run, "agent", "validation/miss_rate")
     assert trained < 0.8 * untrained

@@ -8,9 +8,13 @@ from urllc_env import Problem, check, evaluate
 from urllc_env.feasibility import checkers
 
 HEURISTICS = {
-    "local-search": 0.98, "greedy": 0.96, "deflation": 0.93, "sus": 0.85, "strongest": 0.88,
+    "local-search": 0.98,
+    "greedy": 0.96,
+    "deflation": 0.93,
+    "sus": 0.85,
+    "strongest": 0.88,
     "random": 0.75,
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("name", HEURISTICS)

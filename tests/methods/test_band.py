@@ -129,9 +129,12 @@ def test_any_form_of_answer_goes_through_the_verifier():
     (band,) = problems_of("band", 1)
     good = method("lookahead")(band)
     answers = {
-        "blocks": good.block_of, "masks": good.masks, "twice": good.masks[[0] * 8],
-        "everyone": np.zeros(32, int), "one block's": good.mask,
-    }  # fmt: skip
+        "blocks": good.block_of,
+        "masks": good.masks,
+        "twice": good.masks[[0] * 8],
+        "everyone": np.zeros(32, int),
+        "one block's": good.mask,
+    }
     schedulers = {name: lambda band, answer=answer: answer for name, answer in answers.items()}
     results = evaluate(schedulers, [band, band.copy()], clusters=[0, 1])
     counts = [good.count, good.count, good.blocks[0].count, 0, 0]

@@ -7,7 +7,7 @@ import pytest
 
 import baselines
 from urllc_env import EpisodeSource, Traffic, evaluate_traffic, make_scenario
-from urllc_env.evaluation.statistics import estimate
+from urllc_env.evaluation.loss_intervals import loss_estimate
 
 METHODS = {"edf": baselines.make_traffic("edf")}
 SHORT = EpisodeSource(make_scenario(), Traffic(episode_length=12))
@@ -54,9 +54,7 @@ def test_unservable_packets_count_the_margin_for_the_error(draw_errors):
 
 def test_the_upper_limit_rises_with_every_packet_lost():
     sizes = np.full(4000, 560.0)
-    highs = [
-        estimate(1.0 * (np.arange(4000) < lost), sizes, 0, 1, 1 / 560).high for lost in range(300)
-    ]
+    highs = [loss_estimate(np.arange(4000) < lost, sizes).high for lost in range(300)]
     assert np.all(np.diff(highs) > 0)
     assert 3.7 < highs[0] * sizes.sum() < 100
     assert highs[-1] * sizes.sum() == pytest.approx(299 + 1.96 * 299**0.5, rel=0.01)

@@ -53,10 +53,11 @@ def test_a_slight_periodic_overload_gets_a_longer_warm_up():
 @pytest.mark.parametrize(
     "traffic",
     [
-        Traffic("bursty"), Traffic("periodic", pilot_period=3, draw_errors=True),
+        Traffic("bursty"),
+        Traffic("periodic", pilot_period=3, draw_errors=True),
         Traffic(speed=2, pilot_period=4, draw_errors=True),
     ],
-)  # fmt: skip
+)
 def test_an_episode_is_the_same_after_any_warm_up(traffic):
     source = EpisodeSource(make_scenario(csi_error_db=-20), replace(traffic, episode_length=9))
     cold, warm = (source.draw(np.random.default_rng(0), 0, slots) for slots in (0, 7))

@@ -75,9 +75,11 @@ def test_an_untrained_agent_is_its_control(cooperation):
 def test_the_shipped_agent_fits_any_size(size, cooperation):
     names = ("num_stations", "num_users", "num_blocks", "num_antennas")
     source = make_network(
-        **dict(zip(names, size, strict=True)), cooperation=cooperation, arrival_rate=0.1,
+        **dict(zip(names, size, strict=True)),
+        cooperation=cooperation,
+        arrival_rate=0.1,
         episode_length=40,
-    )  # fmt: skip
+    )
     agent = pickle.loads(pickle.dumps(agents.load(env="network")))
     (result,) = evaluate_traffic({"agent": agent}, source, 3, strict=["agent"])
     assert result.miss_rate < 0.01

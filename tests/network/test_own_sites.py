@@ -46,10 +46,13 @@ def save_hdf5(path, channels):
 
 
 SAVERS = {
-    "h.npy": np.save, "h.npz": np.savez, "h.h5": save_hdf5, "h.csv": save_table,
+    "h.npy": np.save,
+    "h.npz": np.savez,
+    "h.h5": save_hdf5,
+    "h.csv": save_table,
     "h.mat": lambda path, channels: savemat(path, {"H": channels}),
     "h.pt": lambda path, channels: torch.save(torch.from_numpy(channels), path),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("name", SAVERS)
@@ -219,6 +222,17 @@ def test_a_drawn_network_scores_as_its_scenario(scenario, urllc):
         assert drawn[key] == pytest.approx(own[key], rel=1e-4)
     assert "station" in urllc("inspect net.npz").out
     assert "use --env network" in urllc("evaluate --channels net.npz").err
+
+
+def test_the_flags_of_a_survey_reach_the_network(urllc, tmp_path):
+    text = "device,a (dBm),b (dBm),c (dBm)\npress,-61,-78,-95\nsaw,-70,-64,-95\nold,-70,-71,-95"
+    (tmp_path / "site.csv").write_text(text)
+    line = "evaluate --env network --channels site.csv --methods utility --arrival-rate 1 --json"
+    flags = "--stations a,b --skip-devices old --reference-power-dbm 0"
+    answer = urllc(f"{line} {flags} --episodes 2 --episode-length 10")
+    assert answer.rows[0]["packets"] == 2 * 2 * 10
+    assert "stations: 'a (dBm)', 'b (dBm)'" in answer.err
+    assert "columns left out: 'c (dBm)'" in answer.err
 
 
 def test_inspect_knows_a_survey(urllc, tmp_path):

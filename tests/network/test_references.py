@@ -52,7 +52,7 @@ def test_the_default_gap_matches_a_real_code():
         for decibels in ([7.0], [2.4, 2.4]):
             sinr = np.tile(10 ** (np.array(decibels) / 10), (150, 1))
             lost = 1 - RealCode().delivers(sinr).mean()
-            assert 0.5 < lost / modelled_loss(sinr, make_network().source.coding_gap_db)[0] < 2
+            assert 0.5 < lost / modelled_loss(sinr, make_network().scenario.coding_gap_db)[0] < 2
             assert modelled_loss(sinr, 0)[0] < 1e-5
 
 
@@ -73,7 +73,7 @@ def test_stations_stand_where_sionna_puts_them(kind):
 
 
 def test_the_hall_meets_sionnas_calibration():
-    hall = make_network("factory-network", carrier=3.5e9).source.factory_hall
+    hall = make_network("factory-network", carrier=3.5e9).scenario.factory_hall
     rng, stations = np.random.default_rng(0), station_places("DH", 18)
     gains = np.concatenate([place(hall, rng, stations, 270).path_gains for _ in range(6)])
     coupling, geometry = hall_calibration.percentiles(gains)
@@ -113,6 +113,6 @@ def test_drops_are_drawn_once_and_splits_stay_apart(monkeypatch, tmp_path):
     for file in tmp_path.glob("halls/*.npz"):
         file.write_bytes(file.read_bytes()[:100])
     assert (gains("test") == first).all()
-    monkeypatch.setattr(hall_drops, "place", None)
-    monkeypatch.setattr(hall_drops, "draw_track", None)
+    for drawing in ("place", "draw_track"):
+        monkeypatch.setattr(hall_drops, drawing, lambda *_, **__: pytest.fail("drawn again"))
     assert (gains("test", num_users=2) == first[[0, 1, 4, 5]]).all()

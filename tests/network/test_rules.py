@@ -1,5 +1,6 @@
 """The network's rules, and the commands that measure them."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -7,9 +8,12 @@ import pytest
 
 import baselines
 from baselines.network.link_adaptation import colour_stations
-from urllc_env import evaluate_traffic, make_network
+from baselines.network.utility import Utility
+from urllc_env import evaluate_traffic, make_network, shares_from_weights
 from urllc_env.feasibility.checkers import Check
 from urllc_env.network.allocation import allocate
+from urllc_env.network.features import features_of
+from urllc_env.network.ready import ReadyUsers
 from urllc_env.network.simulation import Network
 
 SMALL = "--env network --num-stations 2 --num-users 4 --num-blocks 2 --episode-length 20"
@@ -57,13 +61,47 @@ def plain_allocation(state, bids, price, row, users):
 
 def test_utility_adds_the_pair_that_gains_most():
     state = busy_state()
-    rule = baselines.make("utility", env="network", power=0.4)
-    shares = allocate(state, bids := rule.bids(state, rule.logs(state)), 0.3).shares
+    rule = Utility(power=0.4)
+    listed = ReadyUsers(state)
+    shares = listed.among_all(allocate(listed, rule.bids(listed, rule.logs(listed)), 0.3).shares)
+    bids = rule.bids(state, rule.logs(state))
     assert np.count_nonzero(shares) > 30
     for row, first in np.ndindex(4, 2):
         users = range(5 * first, 5 * first + 5)
         ours = [{user for user in users if block[user]} for block in shares[row]]
         assert ours == plain_allocation(state, bids, 0.3, row, users)
+
+
+def decision(name, state):
+    if name == "features":
+        return features_of(state).swapaxes(1, 2)
+    if name == "weights":
+        return shares_from_weights(state, np.full((4, 20), 0.1))
+    return baselines.make(name, env="network").select(state)
+
+
+@pytest.mark.parametrize("name", [*baselines.NETWORK_METHODS, "strongest", "weights", "features"])
+def test_a_packet_that_awaits_feedback_counts_as_none(name):
+    state = busy_state()
+    assert decision(name, state)[..., ::2].any()
+    emptied = state.queue.copy()
+    emptied[:, ::2] = False
+    expected = decision(name, replace(state, queue=emptied))
+    found = decision(name, replace(state, awaiting=state.queue & ~emptied))
+    assert found[..., 1::2].any()
+    assert not found[..., ::2].any()
+    np.testing.assert_array_equal(found, expected)
+    assert not decision(name, replace(state, queue=np.zeros_like(emptied))).any()
+
+
+@pytest.mark.parametrize("name", [*baselines.NETWORK_METHODS, "strongest", "weights", "features"])
+def test_a_decision_leaves_the_state_as_it_was(name):
+    state = busy_state()
+    arrays = [array for array in vars(state).values() if isinstance(array, np.ndarray)]
+    arrays += [getattr(state.problems, field) for field in state.problems.array_names()]
+    before = [array.copy() for array in arrays]
+    decision(name, state)
+    assert all(map(np.array_equal, arrays, before))
 
 
 def test_the_plain_rules_send_to_one_user_a_block_and_reuse_keeps_to_its_colour():
@@ -153,3 +191,18 @@ def test_a_tuned_rule_in_ones_own_loop_is_silent_on_its_own_setting(urllc, recwa
     network.start([source.draw(np.random.default_rng(0))])
     baselines.make("utility:tuned.toml", env="network").select(network.state())
     assert not [said for said in recwarn if "another setting" in str(said.message)]
+
+
+@pytest.mark.parametrize("name", baselines.NETWORK_METHODS)
+@pytest.mark.parametrize("feedback_delay", [0, 1])
+def test_a_rule_that_borrows_the_state_scores_as_on_a_copy(name, feedback_delay):
+    rule = baselines.make(name, env="network")
+
+    class OnCopies:
+        select = staticmethod(rule.select)
+
+    source = make_network(arrival_rate=0.5, episode_length=30, feedback_delay=feedback_delay)
+    borrowed, copied = evaluate_traffic({"borrowed": rule, "copied": OnCopies()}, source, 2)
+    assert rule.borrows_state
+    assert borrowed.miss_rate == copied.miss_rate > 0
+    assert borrowed.power == copied.power

@@ -67,10 +67,20 @@ def test_a_packet_is_lost_with_the_letters_error_probability(pieces):
         return NetworkDrop(np.full((1, 1), gain), channels=np.full((200, 1, 1, 1, 1), gain**0.5))
 
     network = started(
-        100, num_stations=1, num_users=1, num_blocks=1, num_antennas=1, snr_db=10, bits=250,
-        coding_gap_db=0, csi_error_db=None, channel_model=steady, deadline=pieces,
-        arrivals="periodic", arrival_rate=1 / pieces,
-    )  # fmt: skip
+        100,
+        num_stations=1,
+        num_users=1,
+        num_blocks=1,
+        num_antennas=1,
+        snr_db=10,
+        bits=250,
+        coding_gap_db=0,
+        csi_error_db=None,
+        channel_model=steady,
+        deadline=pieces,
+        arrivals="periodic",
+        arrival_rate=1 / pieces,
+    )
     reports = [network.send(np.ones(network.shape)) for _ in range(199)]
     lost, served = (sum(getattr(r, key).sum() for r in reports) for key in ("missed", "served"))
     uses = 128 * pieces
@@ -102,10 +112,10 @@ def test_every_packet_is_delivered_missed_or_waiting():
 def test_fading_has_the_stated_correlations(options, in_time):
     network = started(20, csi_error_db=None, **options)
     scale = np.sqrt(network.state().path_gains)[:, None, :, :, None]
-    first = network.links.true / scale
+    first = np.asarray(network.true_channels) / scale
     for _ in range(6):
         network.send(np.zeros(network.shape))
-    later = network.links.true / scale
+    later = np.asarray(network.true_channels) / scale
     assert np.mean(np.abs(later) ** 2) == pytest.approx(1, abs=0.02)
     assert np.mean(later * first.conj()).real == pytest.approx(in_time, abs=0.02)
     assert np.mean(later[:, 1:] * later[:, :-1].conj()).real == pytest.approx(0.5, abs=0.02)
@@ -124,7 +134,8 @@ def test_fading_has_the_stated_correlations(options, in_time):
 def test_the_stated_error_is_the_true_one_at_every_age(options):
     network, users = started(30, **options), np.arange(60)
     for _ in range(4):
-        known, true = network.problems, network.links.true[:, :, users, users // 10]
+        known = network.problems
+        true = np.asarray(network.true_channels)[:, :, users, users // 10]
         if known.error_variance.any():
             error = (true - known.channels) / np.sqrt(known.error_variance)[..., None]
             unit = known.channels / np.linalg.norm(known.channels, axis=3, keepdims=True)
@@ -157,10 +168,10 @@ def test_a_station_decides_from_what_it_can_know(name):
     for _ in range(4):
         network.send(rule.select(network.state()))
     before = rule.select(network.state())
-    network.queues.packets[:, 10:] = ~network.queues.packets[:, 10:]
+    network.knowledge.queue[:, 10:] = ~network.knowledge.queue[:, 10:]
     network.problems.channels[:, :, 10:] *= 0.3
-    network._interference[:, :, 10:] *= 9
-    network.links.true[:] = 0
+    network.knowledge.interference[:, :, 10:] *= 9
+    network.true_channels.array()[:] = 0
     after = rule.select(network.state())
     assert before[:, :, :10].any()
     np.testing.assert_array_equal(after[:, :, :10], before[:, :, :10])

@@ -13,6 +13,7 @@ import agents
 import baselines
 import urllc_env
 from urllc_cli.main import COMMANDS, parse
+from urllc_env.network import stages
 
 ROOT = Path(__file__).parents[2]
 PAGES = {"README.md": ROOT / "README.md", "CHANGELOG.md": ROOT / "CHANGELOG.md"} | {
@@ -50,7 +51,9 @@ def test_links_lead_somewhere(name):
         assert (PAGES[name].parent / target).exists(), target
 
 
-@pytest.mark.parametrize("package", [urllc_env, baselines, agents], ids=lambda p: p.__name__)
+@pytest.mark.parametrize(
+    "package", [urllc_env, stages, baselines, agents], ids=lambda p: p.__name__
+)
 def test_every_public_name_exists_and_is_listed(package):
     listed = PAGES["architecture.md"].read_text(encoding="utf-8")
     for name in package.__all__:

@@ -21,38 +21,98 @@ MOVING, AGED = {"speed": 3}, {"speed": 3, "estimate_age": 1e-3}
 STORED = complex_normal(np.random.default_rng(0), 30, 4, 2)
 STORED_NETWORK = 1e-4 * complex_normal(np.random.default_rng(0), 30, 2, 4, 2, 2)
 SETTINGS = {
-    "num_users": (3, {}), "cell_radius": (50, {}), "min_distance": (10, {}),
-    "placement": ("distance", {}), "reference_distance": (20, {}), "path_loss_exponent": (2, {}),
-    "block_correlation": (0.2, {"num_blocks": 2}), "hall": ("SL", {}), "channels": (STORED, {}),
-    "num_antennas": (3, {}), "snr_db": (17, {}), "num_blocks": (3, {}),
-    "bits": (64, {}), "blocklength": (200, {}), "error_prob": (1e-2, {}),
-    "bits_choices": ((32, 48), {}), "error_prob_choices": ((1e-3, 1e-4), {}),
-    "dispersion": ("iid", {}), "coding_gap_db": (1, {}),
-    "csi_error_db": (-20, {}), "error_variance": (0.01, {}), "pilot_snr_db": (25, {}),
-    "estimate_age": (2e-3, MOVING), "speed": (1, {}), "carrier": (6e9, AGED),
-    "arrivals": ("periodic", {}), "arrival_rate": (0.6, {}), "deadline": (2, {}),
-    "burst_length": (20, {"arrivals": "bursty"}), "correlation": (0.999, {}),
-    "slot_length": (5e-4, MOVING), "episode_length": (5, {}), "pilot_period": (3, {}),
-    "draw_errors": (True, {}), "fading": ("jakes", MOVING),
-    "num_stations": (3, {}), "station_spacing": (40, {}), "cooperation": ("beams", {}),
-    "num_drops": (2, {"hall": "DH"}), "action": ("weights", {}), "observation": ("features", {}),
-}  # fmt: skip
+    "num_users": (3, {}),
+    "cell_radius": (50, {}),
+    "min_distance": (10, {}),
+    "placement": ("distance", {}),
+    "reference_distance": (20, {}),
+    "path_loss_exponent": (2, {}),
+    "block_correlation": (0.2, {"num_blocks": 2}),
+    "hall": ("SL", {}),
+    "channels": (STORED, {}),
+    "num_antennas": (3, {}),
+    "snr_db": (17, {}),
+    "num_blocks": (3, {}),
+    "bits": (64, {}),
+    "blocklength": (200, {}),
+    "error_prob": (1e-2, {}),
+    "bits_choices": ((32, 48), {}),
+    "error_prob_choices": ((1e-3, 1e-4), {}),
+    "dispersion": ("iid", {}),
+    "coding_gap_db": (1, {}),
+    "csi_error_db": (-20, {}),
+    "error_variance": (0.01, {}),
+    "pilot_snr_db": (25, {}),
+    "estimate_age": (2e-3, MOVING),
+    "speed": (1, {}),
+    "carrier": (6e9, AGED),
+    "arrivals": ("periodic", {}),
+    "arrival_rate": (0.6, {}),
+    "deadline": (2, {}),
+    "burst_length": (20, {"arrivals": "bursty"}),
+    "correlation": (0.999, {}),
+    "slot_length": (5e-4, MOVING),
+    "episode_length": (5, {}),
+    "pilot_period": (3, {}),
+    "draw_errors": (True, {}),
+    "fading": ("jakes", MOVING),
+    "num_stations": (3, {}),
+    "station_spacing": (40, {}),
+    "cooperation": ("beams", {}),
+    "num_drops": (2, {"hall": "DH"}),
+    "floor_size": ((40, 30), {}),
+    "station_positions": (((5, 5), (30, 10)), {"floor_size": (50, 20)}),
+    "num_devices": (7, {}),
+    "device_positions": (((3, 4), (9, 8), (25, 9), (31, 2), (36, 15)), {}),
+    "feedback_delay": (1, {}),
+    "action": ("weights", {}),
+    "observation": ("features", {}),
+}
+FRAME = {
+    "bandwidth": (15e6, {}),
+    "subcarrier_spacing": (15e3, {}),
+    "slot_symbols": (2, {}),
+    "block_prbs": (8, {}),
+    "overhead": (0.5, {}),
+    "total_power_dbm": (5, {}),
+    "noise_figure_db": (15, {}),
+    "latency": (5e-4, {}),
+    "period": (4e-4, {}),
+    "pilot_interval": (3e-4, {}),
+}
+"""These meet the others in an NR frame, and no two others meet there."""
+SETTINGS |= FRAME
 BASE = {
     "traffic": {"num_users": 4, "num_antennas": 2, "episode_length": 12},
     "band": {"scenario": "hotspot", "num_users": 4, "num_antennas": 2},
     "mask": {"num_users": 4, "num_antennas": 2},
     "network": {"num_stations": 2, "num_users": 4, "num_antennas": 2, "episode_length": 8},
+    "frame": {
+        "scenario": "nr-factory",
+        "num_stations": 2,
+        "num_users": 4,
+        "num_devices": 6,
+        "num_antennas": 2,
+        "block_prbs": 12,
+        "episode_length": 14,
+    },
 }
-IDS = ENV_IDS | {"traffic": TRAFFIC_V1_ID}
+IDS = ENV_IDS | {"traffic": TRAFFIC_V1_ID, "frame": ENV_IDS["network"]}
 
 
 def options_of(env, changed, beside):
     needed = {key: value for name in beside for key, value in SETTINGS[name][1].items()}
     values = {name: SETTINGS[name][0] for name in changed}
-    if env == "network" and "fading" in values:
+    if env in ("network", "frame") and "fading" in values:
         values["fading"] = "gauss-markov"  # the other is its default
+    if env == "frame" and "arrivals" in values:
+        values["arrivals"] = "bernoulli"  # likewise
+    if env == "frame" and "deadline" in values:
+        values["deadline"] = 3  # some frames derive the other
     if env == "network" and "channels" in values:
         values |= {"channels": STORED_NETWORK, "axes": "slot,cell,user,station,antenna"}
+    if env == "frame" and "device_positions" in values:
+        needed["num_devices"] = len(values["device_positions"])
     return BASE[env] | needed | values
 
 
@@ -83,8 +143,11 @@ def together(env, *names):
     return played(env, frozenset(names), beside)
 
 
-def taken_by(env):
-    return [name for name in SETTINGS if together(env, name)[0] is not None]
+def pairs_of(env, left_out=()):
+    """Of the settings that `env` takes alone."""
+    left_out = {*left_out, *(() if env == "frame" else FRAME)}
+    names = [name for name in SETTINGS if name not in left_out and together(env, name)[0]]
+    return [pair for pair in combinations(names, 2) if env != "frame" or FRAME.keys() & pair]
 
 
 def test_every_setting_is_listed():
@@ -94,7 +157,7 @@ def test_every_setting_is_listed():
 @pytest.mark.parametrize("env", BASE)
 def test_both_settings_of_a_pair_have_an_effect_or_it_is_refused(env):
     ignored = []
-    for pair in combinations(taken_by(env), 2):
+    for pair in pairs_of(env):
         digest, words = together(env, *pair)
         if digest is None:
             assert len(words.splitlines()) == 1, pair
@@ -117,12 +180,12 @@ def covering_rows(env):
         "observation",
         *("num_blocks", "block_correlation") * (env in ("mask", "traffic")),
     )
-    names = [name for name in taken_by(env) if name not in left_out]
-    left = [pair for pair in combinations(names, 2) if together(env, *pair)[0] is not None]
+    left = [pair for pair in pairs_of(env, left_out) if together(env, *pair)[0] is not None]
     while left:
         row = set(left[0])
         for pair in left[1:]:
-            fits = all(together(env, *{new, old})[0] for new in pair for old in row)
+            met = ({new, old} for new in pair for old in row)
+            fits = env == "frame" or all(together(env, *two)[0] for two in met)
             if fits and not row.issuperset(pair) and together(env, *row, *pair)[0] is not None:
                 row.update(pair)
         left = [pair for pair in left if not row.issuperset(pair)]
@@ -132,13 +195,14 @@ def covering_rows(env):
 @pytest.mark.parametrize("env", BASE)
 def test_the_default_methods_run_on_every_pair(env, urllc):
     rows = list(covering_rows(env))
-    assert 2 < len(rows) < 40
+    assert (0 if env == "frame" else 2) < len(rows) < 40
     for row in rows:
         flags = [
             f"--{name.replace('_', '-')}" + ("" if value is True else f"={as_word(value)}")
             for name, value in options_of(env, row, row).items()
         ]
-        answer = urllc(f"evaluate --env {env} --instances 1 --json", *flags)
+        kind = "network" if env == "frame" else env
+        answer = urllc(f"evaluate --env {kind} --instances 1 --json", *flags)
         assert answer.code == 0, (flags, answer.err)
         assert not any(r["failures"] or r["overclaims"] for r in answer.rows), flags
 

@@ -10,9 +10,14 @@ import pytest
 
 TUTORIALS = Path(__file__).parents[2] / "docs" / "tutorials"
 SMALL = {
-    "STEPS = ": 8192, "PROBLEMS = ": 100, "EPISODES = ": 4, "SAMPLES = ": 20, "ROUNDS = ": 40,
-    "--budget ": 20, "--episodes ": "1 --episode-length 30 --workers 1",
-}  # fmt: skip
+    "STEPS = ": 8192,
+    "PROBLEMS = ": 100,
+    "EPISODES = ": 4,
+    "SAMPLES = ": 20,
+    "ROUNDS = ": 40,
+    "--budget ": 20,
+    "--episodes ": "1 --episode-length 30 --workers 1",
+}
 
 
 @pytest.fixture

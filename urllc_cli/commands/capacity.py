@@ -1,167 +1,183 @@
 """`urllc capacity`."""
 
-from dataclasses import dataclass, field, replace
-from functools import partial
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 
-import numpy as np
-
 from urllc_cli.commands.comparison import Comparison
-from urllc_cli.experiments.base import Experiment, Spread
+from urllc_cli.experiments.base import Experiment
+from urllc_cli.experiments.inputs import guarding, named_inputs
+from urllc_cli.experiments.run_options import CapacityRunFlags, Workers
 from urllc_cli.experiments.table import EXPERIMENTS
 from urllc_cli.experiments.traffic import OverTime
+from urllc_cli.flags import spelled
 from urllc_cli.idle import warn_of_idle
-from urllc_cli.methods.plugins import plugins_of
 from urllc_cli.methods.settings import MethodOptions
 from urllc_cli.options import World
-from urllc_cli.output import tables
-from urllc_cli.output.console import print_table, progress_bars, say
-from urllc_cli.output.tables import Row
+from urllc_cli.output.console import print_table, say
+from urllc_cli.output.failures import require_none_failed
+from urllc_cli.output.figures import short_rate
+from urllc_cli.output.table_files import as_csv
+from urllc_cli.output.tables import RESULTS_VERSION, Row
+from urllc_cli.sweeps.capacity.folder import CapacityFolder
+from urllc_cli.sweeps.capacity.quantities import Load, Quantity
+from urllc_cli.sweeps.capacity.search import Curve, NeverWorkedError, Search
+from urllc_cli.sweeps.plan import settings_of, versions_of
 from urllc_cli.values import given, parse_values
-from urllc_env.arrays import as_floats, as_positive
+from urllc_env.arrays import as_floats
 from urllc_env.evaluation.capacity import load_at
 from urllc_env.names import require_known
-from urllc_env.storage import require_writable, write_text
+from urllc_env.storage import write_text
 
-_FILES = ("loads.csv", "points.csv", "capacity.png")
+_USUAL_LOSSES = "1e-3,1e-4,1e-5"
 
 
 @dataclass(frozen=True, kw_only=True)
 class Capacity:
     """Find the load that each scheduler over time carries at given shares of packets lost.
 
-    The load falls step by step until the lowest loss is reached, and is interpolated in between.
+    The load rises until more than the highest loss is lost, then falls step by step to the lowest,
+    and is interpolated in between. Run the same command again to finish a search that was stopped.
     """
 
     env: str = "traffic"
     """Or network."""
     methods: str | None = None
     """As in urllc evaluate. (default: agent,max-weight,edf; network: agent,distilled,utility)"""
-    losses: str = "1e-3,1e-4,1e-5"
-    """The shares of packets missed, comma-separated."""
+    losses: str | None = None
+    """The shares of packets missed, comma-separated. (default: --target, or 1e-3,1e-4,1e-5)"""
     first_load: float = 0.45
-    """Packets per slot and user. It should lose more than the highest of --losses."""
+    """Packets per slot and user, where the search starts."""
     load_step: float = 0.02
     """From each load to the next."""
-    precision: float = 0.3
-    """Each point runs until its interval is within this share of its loss."""
-    max_episodes: int = 40_000
-    """Or until so many episodes."""
     seed: int = 0
     """Picks the test episodes."""
     split: str | None = None
     """The part of --channels to use: train, validation, test or all. (default: test)"""
-    warm_up: int | None = None
-    """Slots before each episode. By default, as many as the deadline and each load need."""
     out: Path = Path("results/capacity")
-    """The folder for loads.csv, points.csv and capacity.png."""
-    workers: int | None = None
-    """Processes. By default, all cores."""
-    dask: str | None = None
-    """The address of a Dask scheduler to run on, in place of --workers."""
+    """The folder for loads.csv, points.csv, capacity.png and the finished points."""
+    run_flags: CapacityRunFlags = field(default_factory=CapacityRunFlags)
+    where: Workers = field(default_factory=Workers)
     method_options: MethodOptions = field(default_factory=MethodOptions)
     world: World = field(default_factory=World)
 
     def run(self) -> None:
-        from urllc_cli.output import plots
+        self.where.check()
+        losses = self._losses()
+        quantity = self._quantity()
+        folder = CapacityFolder(self.out)
+        with guarding([folder.path / name for name in folder.results]) as guard:
+            base = self._experiment()
+            guard.protect(named_inputs(base.options, base.methods))
+            quantity.require_variable(base)
+            versions = versions_of(base)
+            settings = {**settings_of(base, versions), "points": [base.describe()]}
+            guard.check()
+        warn_of_idle(base.idle(), given(self))
+        if coverage := base.coverage():
+            say(coverage)
+        folder.claim(settings)
+        curves: list[Curve] = []
+        failed: list[Row] = []
+        with folder.resumable():
+            for number, version in enumerate(versions):
+                try:
+                    curves.append(Search(base, quantity, folder, number, version).curve(losses))
+                except NeverWorkedError as failure:
+                    failed.append(failure.row)
+        if curves:
+            _write_results(folder, quantity, curves, losses)
+            _print_results(quantity, curves, losses)
+            for remark in base.remarks([row for curve in curves for row in curve.measured]):
+                say(remark)
+            say(f"saved in {self.out}")
+        require_none_failed(failed)
 
-        losses = sorted(as_floats("--losses", parse_values(self.losses)).tolist(), reverse=True)
+    def _losses(self) -> list[float]:
+        """From the highest to the lowest."""
+        flag, text = "--losses", self.losses
+        if text is None:
+            target = given(self.run_flags).get("target")
+            flag, text = "--target", _USUAL_LOSSES if target is None else repr(target)
+        losses = sorted(as_floats(flag, parse_values(text)).tolist(), reverse=True)
         if not 0 < losses[-1] <= losses[0] < 1:
-            raise ValueError(f"--losses must lie between 0 and 1, got {self.losses}")
-        if "arrival_rate" in given(self.world):
-            raise ValueError("the load is what this command finds; give --first-load")
-        as_positive("--first-load and --load-step", [self.first_load, self.load_step])
-        paths = [(self.out / name).absolute() for name in _FILES]
-        for path in paths:
-            require_writable(path)
+            raise ValueError(f"{flag} must lie between 0 and 1, got {text}")
+        return losses
+
+    def _quantity(self) -> Quantity:
+        quantity = Load(self.first_load, self.load_step)
+        for name in given(self.world):
+            if name in quantity.settings:
+                raise ValueError(
+                    f"{spelled(name)} is what this command finds; give {quantity.start_flag}"
+                )
+        return quantity
+
+    def _experiment(self) -> Experiment:
         over_time = {name: kind for name, kind in EXPERIMENTS.items() if issubclass(kind, OverTime)}
         require_known("env", self.env, over_time)
         kind = over_time[self.env]
-        base = Comparison(
-            env=self.env, methods=kind.capacity_methods if self.methods is None else self.methods,
-            instances=min(kind.first_episodes, self.max_episodes),
-            seed=self.seed, split=self.split, method_options=self.method_options, world=self.world,
-        ).experiment()  # fmt: skip
-        spread = Spread(
-            workers=self.workers, dask=self.dask, precision=self.precision,
-            max_episodes=self.max_episodes, warm_up=self.warm_up,
-        )  # fmt: skip
-        with plugins_of(base.methods):
-            for method in base.methods:
-                base.build(method)  # a bad name is refused before any work
-            warn_of_idle(base.idle(), given(self))
-            if coverage := base.coverage():
-                say(coverage)
-            curves = [
-                self._curve(replace(base, methods=(method,), spread=spread), losses[-1])
-                for method in base.methods
-            ]
-        points = [row for curve in curves for row in curve]
-        loads = [
-            {
-                "method": curve[0]["method"],
-                "loss": loss,
-                **load_at(curve, loss),
-                "format_version": tables.RESULTS_VERSION,
-            }
-            for curve in curves
-            for loss in losses
-        ]
-        write_text(paths[0], tables.as_csv(loads))
-        write_text(paths[1], tables.as_csv(points))
-        figure, (axes,) = plots.new_figure()
-        plots.draw_sweep(axes, points, ["arrival_rate"])
-        for loss in losses:
-            axes.axhline(100 * loss, color="black", linewidth=0.7, linestyle="--")
-        plots.add_legend(figure)
-        plots.save_figure(figure, paths[2])
-        cells = [[curve[0]["method"], *(_cell(curve, x) for x in losses)] for curve in curves]
-        header = ["method", *(f"loss {loss:g}" for loss in losses)]
-        print_table("Packets per slot and user, with 95 % intervals", header, cells)
-        for remark in base.remarks(points):
-            say(remark)
-        say(f"saved in {self.out}")
-
-    def _curve(self, experiment: Experiment, least: float) -> list[Row]:
-        rows: list[Row] = []
-        for load in np.arange(self.first_load, 1e-9, -self.load_step).round(9).tolist():
-            point = replace(experiment, options=experiment.options | {"arrival_rate": load})
-            with progress_bars(transient=True) as progress:
-                task = progress.add_task(f"episodes at {load:g}", total=None)
-                (row,) = point.run(partial(progress.advance, task))
-            del row["differences"]
-            rows += tables.with_record([{"arrival_rate": load, **row}], point.describe())
-            say(
-                f"{row['method']} at {load:g}: {row['miss_rate']:.2e} of {row['packets']} packets, "
-                f"after a warm-up of {row['warm_up']} slots"
-            )
-            for line in tables.bad_calls([row]):
-                say(line)
-            if _is_last(row, least):
-                break
-        return rows
+        experiment = Comparison(
+            env=self.env,
+            methods=kind.capacity_methods if self.methods is None else self.methods,
+            seed=self.seed,
+            split=self.split,
+            run_flags=self.run_flags,
+            method_options=self.method_options,
+            world=self.world,
+        ).experiment()
+        run_options = replace(experiment.run_options, **asdict(self.where))
+        if run_options.target is not None:
+            # The search needs each point's loss. Near the target, a verdict would never come.
+            user_target = run_options.user_target or run_options.target
+            run_options = replace(run_options, target=None, user_target=user_target)
+        instances = min(kind.first_episodes, run_options.max_episodes)
+        return replace(experiment, instances=instances, run_options=run_options)
 
 
-def _is_last(row: Row, least: float) -> bool:
-    """Whether lower loads can add nothing. If that is not because `least` is reached, says why."""
-    rate, limit = row["miss_rate"], row["miss_rate"] if row["high95"] is None else row["high95"]
-    if limit <= least:
-        return True
-    reasons = {
-        "none lost, in too few packets to show the lowest loss; raise --max-episodes": not rate,
-        "nearly all of those could not be sent even alone; raise --snr-db to go lower": rate
-        >= (row["unservable_rate"] or 0)
-        > max(least, 0.9 * rate),
-        "no packet was delivered": rate == 1 and row["failures"],
-    }
-    for reason in filter(reasons.get, reasons):
-        say(reason)
-    return any(reasons.values())
+def _write_results(
+    folder: CapacityFolder, quantity: Quantity, curves: Sequence[Curve], losses: Sequence[float]
+) -> None:
+    from urllc_cli.output import plots
+
+    loads_file, points_file, picture = (folder.path / name for name in folder.results)
+    points = [row for curve in curves for row in curve.measured]
+    loads = [
+        {
+            "method": curve.measured[0]["method"],
+            "loss": loss,
+            **load_at(curve.enclosing, loss, quantity.name),
+            "format_version": RESULTS_VERSION,
+        }
+        for curve in curves
+        for loss in losses
+    ]
+    write_text(loads_file, as_csv(loads))
+    write_text(points_file, as_csv(points))
+    figure, (axes,) = plots.new_figure()
+    plots.draw_sweep(axes, points, [quantity.name])
+    for loss in losses:
+        axes.axhline(loss, color="black", linewidth=0.7, linestyle="--")
+    plots.add_legend(figure)
+    plots.save_figure(figure, picture)
 
 
-def _cell(curve: list[Row], loss: float) -> str:
-    load, low, high = ("?" if x is None else f"{x:.3f}" for x in load_at(curve, loss).values())
-    if load != "?":
+def _print_results(quantity: Quantity, curves: Sequence[Curve], losses: Sequence[float]) -> None:
+    header = ["method", *(f"loss {short_rate(loss)}" for loss in losses)]
+    rows = [
+        [curve.measured[0]["method"], *(_cell(quantity, curve, loss) for loss in losses)]
+        for curve in curves
+    ]
+    print_table(f"{quantity.title}, with 95 % intervals", header, rows)
+
+
+def _cell(quantity: Quantity, curve: Curve, loss: float) -> str:
+    found = load_at(curve.enclosing, loss, quantity.name)
+    if found["load"] is not None:
+        load, low, high = ("?" if x is None else quantity.written(x) for x in found.values())
         return f"{load} [{low}, {high}]"
-    is_above = (curve[0]["high95"] or curve[0]["miss_rate"] or 1) <= loss
-    return "above --first-load" if is_above else "outside these loads"
+    hardest = curve.measured[0]
+    # With no interval and no loss, nothing is known.
+    if (hardest["high95"] or hardest["miss_rate"] or 1) <= loss:
+        return f"still met at {quantity.written(hardest[quantity.name])}"
+    return "outside these points"

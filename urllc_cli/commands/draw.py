@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from urllc_cli.experiments.inputs import named_inputs
 from urllc_cli.options import OfScenario
 from urllc_cli.output.console import progress_bars, say
 from urllc_cli.values import given
@@ -35,13 +36,24 @@ class Draw:
         require_known("--out format", self.out.suffix.lower(), (".npz",))
         if "channels" in (options := given(self.world)):
             raise ValueError("draw takes a scenario; --channels are already drawn")
-        require_writable(self.out, inputs=[options.get("qos")])
+        require_writable(self.out, inputs=named_inputs(options))
         scenario = make_scenario(**options)
+        if scenario.num_devices is not None:
+            raise ValueError(
+                "a drawn file has equal stations, so it cannot hold num_devices; give "
+                "--num-devices none with --num-users"
+            )
         draw = draw_network_to_file if scenario.num_stations else draw_to_file
-        count = min(self.instances, len(scenario.kept_drops or range(self.instances)))
+        count = self.instances
+        if scenario.kept_drops is not None:
+            count = min(count, len(scenario.kept_drops))
         with progress_bars() as progress:
             draw(
-                self.out, scenario, count, seed=self.seed, stream=self.stream,
+                self.out,
+                scenario,
+                count,
+                seed=self.seed,
+                stream=self.stream,
                 track=lambda drops: progress.track(drops, description="drawing"),
-            )  # fmt: skip
+            )
         say(f"saved {counted(count, 'instance')} of {scenario.name} in {self.out}")

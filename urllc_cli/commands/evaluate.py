@@ -1,26 +1,33 @@
 """`urllc evaluate`."""
 
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 
 import tyro
 
 from urllc_cli.commands.comparison import Comparison
 from urllc_cli.experiments.base import Experiment
+from urllc_cli.experiments.devices import count_devices
+from urllc_cli.experiments.inputs import guarding, named_inputs
+from urllc_cli.experiments.progress import Advance
+from urllc_cli.experiments.run_options import Workers
 from urllc_cli.idle import warn_of_idle
 from urllc_cli.methods.plugins import plugins_of
 from urllc_cli.notices import warn
-from urllc_cli.output import tables
+from urllc_cli.output import table_files, tables
 from urllc_cli.output.console import print_json, print_table, progress_bars, say
+from urllc_cli.output.failures import part_failed, require_none_failed
 from urllc_cli.output.tables import Row
 from urllc_cli.values import given
 from urllc_env.names import require_known
-from urllc_env.storage import require_writable
 
 
 @dataclass(frozen=True, kw_only=True)
 class Evaluate(Comparison):
-    """Measure methods side by side on the same unseen instances."""
+    """Measure methods side by side on the same unseen instances.
+
+    Episodes over time are spread over --workers or --dask.
+    """
 
     against: str | None = None
     """The method that the table's paired differences refer to. By default a usual yardstick
@@ -29,32 +36,57 @@ class Evaluate(Comparison):
     """Print one JSON object per method and nothing else."""
     out: tyro.conf.UseAppendAction[tuple[Path, ...]] = ()
     """Also write the table to a .csv, .md, .tex or .jsonl file. May be repeated."""
-    workers: int | None = None
-    """Over time: processes to spread the episodes over. By default, all cores."""
-    dask: str | None = None
-    """Or the address of a Dask scheduler."""
+    where: Workers = field(default_factory=Workers)
 
     def run(self) -> None:
+        self.where.check()
         for path in self.out:
-            tables.require_table_path(path)
-            require_writable(path, inputs=map(given(self.world).get, ("channels", "qos")))
+            table_files.require_table_path(path)
         paths = [path.absolute() for path in self.out]  # a plug-in may change the working folder
-        experiment = self.experiment()
-        if not experiment.spreads and (self.workers, self.dask) != (None, None):
+        with guarding(self.out) as guard:
+            experiment = self._on_workers(self.experiment())
+            guard.protect(named_inputs(experiment.options, experiment.methods))
+            experiment.require_bounded()
+            with plugins_of(experiment.methods):
+                if not self.json:
+                    experiment = _with_controls(experiment)
+                self._check_against(experiment)
+                described = experiment.describe()
+                experiment.load_schedulers()
+                guard.check()
+                rows, failed = part_failed(self._measure(experiment))
+            if rows:
+                rows = tables.with_record(rows, described)
+                cells = self._show(experiment, rows)
+                guard.check()
+                for path in paths:
+                    table_files.write_table(path, rows, cells)
+        require_none_failed(failed)
+
+    def _on_workers(self, experiment: Experiment) -> Experiment:
+        if not experiment.is_over_time and given(self.where):
             raise ValueError(
                 f"--workers and --dask do not apply to --env {self.env}; sweep has them"
             )
-        spread = replace(experiment.spread, workers=self.workers, dask=self.dask)
-        experiment = replace(experiment, spread=spread)
-        with plugins_of(experiment.methods):
-            if not self.json:
-                experiment = _with_controls(experiment)
-            against = self._yardstick(experiment)
-            rows = self._measure(experiment)
-        cells = tables.as_cells(rows, against)
+        run_options = replace(experiment.run_options, **asdict(self.where))
+        return replace(experiment, run_options=run_options)
+
+    def _measure(self, experiment: Experiment) -> list[Row]:
+        warn_of_idle(experiment.idle(), self.given_flags)
+        if coverage := experiment.coverage():
+            say(coverage)
+        with progress_bars() as progress:
+            options = experiment.run_options
+            total = None if options.is_open_ended or options.minutes else experiment.size()
+            return experiment.run(Advance(progress, "evaluating", total))
+
+    def _show(self, experiment: Experiment, rows: list[Row]) -> tables.Cells:
+        """Print the results, and return their table."""
+        against = self._yardstick(experiment, [row["method"] for row in rows])
+        cells = tables.as_cells(rows, against, count_devices(experiment))
         options = experiment.options_of(*experiment.methods)
-        notes = [f"{name.replace('_', ' ')} {value}" for name, value in options.items()]
-        cells = cells._replace(title="; ".join([cells.title, *notes]))
+        settings = [f"{name.replace('_', ' ')} {value}" for name, value in options.items()]
+        cells = cells._replace(title="; ".join([cells.title, *settings]))
         if self.json:
             for row in rows:
                 print_json(row)
@@ -62,31 +94,25 @@ class Evaluate(Comparison):
             print_table(*cells)
         for line in (*tables.bad_calls(rows), *experiment.remarks(rows)):
             say(line)
-        for path in paths:
-            tables.write_table(path, rows, cells)
+        return cells
 
-    def _measure(self, experiment: Experiment) -> list[Row]:
-        described = experiment.describe()
-        warn_of_idle(experiment.idle(), self.given_flags)
-        if coverage := experiment.coverage():
-            say(coverage)
-        with progress_bars() as progress:
-            total = None if self.precision else experiment.size()
-            task = progress.add_task("evaluating", total=total)
-            rows = experiment.run(lambda done: progress.advance(task, done))
-        return tables.with_record(rows, described)
-
-    def _yardstick(self, experiment: Experiment) -> str | None:
-        labels = [method.label for method in experiment.methods]
+    def _check_against(self, experiment: Experiment) -> None:
         if self.against is None:
-            usual = [label for label in experiment.yardsticks if label in labels]
-            return [*usual, labels[0]][0] if len(labels) > 1 else None
+            return
+        labels = [method.label for method in experiment.methods]
         require_known("--against method", self.against, labels)
         if len(labels) == 1:
             warn("--against has no effect with a single method")
         elif self.json and not any(path.suffix.lower() in (".md", ".tex") for path in self.out):
             warn("--against has no effect with --json, whose rows hold every difference")
-        return self.against
+
+    def _yardstick(self, experiment: Experiment, labels: list[str]) -> str | None:
+        """The method that differences refer to, among the `labels` that have a result."""
+        if self.against is not None:
+            return self.against if self.against in labels else None
+        if len(labels) == 1:
+            return None
+        return next((label for label in experiment.yardsticks if label in labels), labels[0])
 
 
 def _with_controls(experiment: Experiment) -> Experiment:

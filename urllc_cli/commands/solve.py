@@ -7,6 +7,7 @@ from typing import Any
 
 from urllc_cli.commands.channel_file import OnChannelFile
 from urllc_cli.experiments.band import Band
+from urllc_cli.experiments.inputs import Guard, guarding, named_inputs
 from urllc_cli.experiments.one_slot import OneSlot
 from urllc_cli.idle import warn_of_idle
 from urllc_cli.methods.names import Method
@@ -21,7 +22,6 @@ from urllc_env import BandSchedule, Scenario
 from urllc_env.evaluation.judge import Judge
 from urllc_env.names import require_known
 from urllc_env.pictures.scene import BandScene, Scene
-from urllc_env.storage import require_writable
 
 _SECONDS_PER_BLOCK = 60.0
 
@@ -45,29 +45,36 @@ class Solve(OnChannelFile):
     method_options: MethodOptions = field(default_factory=MethodOptions)
 
     def run(self) -> None:
-        self._check_outputs()
-        scenario, problems = self.read()
-        for_estimates = "lookahead" if scenario.num_blocks else "robust"
-        default = for_estimates if scenario.has_error else "optimal"
-        method = Method.parse(default if self.method is None else self.method)
-        with plugins_of([method]):
-            self._solve(method, scenario, problems)
+        self._check_formats()
+        with guarding([path for path in (self.out, self.plot) if path]) as guard:
+            guard.protect([self.file, *named_inputs(given(self.world))])
+            scenario, problems = self.read()
+            for_estimates = "lookahead" if scenario.num_blocks else "robust"
+            default = for_estimates if scenario.has_error else "optimal"
+            method = Method.parse(default if self.method is None else self.method)
+            guard.protect(named_inputs({}, [method]))
+            with plugins_of([method]):
+                self._solve(method, scenario, problems, guard)
 
-    def _solve(self, method: Method, scenario: Scenario, problems: Iterable[Any]) -> None:
+    def _solve(
+        self, method: Method, scenario: Scenario, problems: Iterable[Any], guard: Guard
+    ) -> None:
         # A plug-in may change the working folder.
         out, plot = (path and path.absolute() for path in (self.out, self.plot))
-        env, options = Band if scenario.num_blocks else OneSlot, asdict(self.method_options)
+        env = Band if scenario.num_blocks else OneSlot
+        options = asdict(self.method_options)
         usual = None if scenario.num_blocks else _SECONDS_PER_BLOCK
         time_limit = usual if self.time_limit is None else self.time_limit
         scheduler = env.make(method, {"seed": self.seed, "time_limit": time_limit, **options})
         if method.tuned:
-            (scheduler.method if method.is_blockwise else scheduler).meet(
-                {"scenario": scenario.describe()}
-            )
+            rule = scheduler.method if method.is_blockwise else scheduler
+            rule.warn_if_tuned_elsewhere({"scenario": scenario.describe()})
+        guard.check()
         require_taken(env.settings, [method], self.method_options)
         warn_of_idle(untaken(env.settings, [method]), given(self))
         record = {"method_options": in_force(env.settings, [method], options)}
-        judge, kept = Judge(scheduler, tolerant=not method.is_ours), []
+        judge = Judge(scheduler, tolerant=not method.is_ours)
+        answers = []
         for sample, problem in enumerate(problems):
             answer = judge(problem)
             if method.is_ours:
@@ -80,33 +87,33 @@ class Solve(OnChannelFile):
             else:
                 print(f"sample {sample}: {schedules.as_line(problem, answer)}", flush=True)
             if out:
-                kept.append(answer)
+                answers.append(answer)
             if plot and sample == 0:
+                guard.check()
                 _draw(problem, answer, plot)
         if judge.calls.overclaims:
             warn(f"{judge.calls.overclaims} answers named users whom they do not serve")
         if out:
+            guard.check()
             schedules.write_schedules(
-                out, kept, method.label, {"scenario": scenario.describe(), **record}
+                out, answers, method.label, {"scenario": scenario.describe(), **record}
             )
 
-    def _check_outputs(self) -> None:
+    def _check_formats(self) -> None:
         if self.out:
             require_schedule_path(self.out)
         if self.plot:
             require_known("--plot format", self.plot.suffix.lower(), (".png", ".pdf", ".svg"))
-        for path in filter(None, (self.out, self.plot)):
-            require_writable(path, inputs=[self.file, given(self.world).get("qos")])
 
 
 def _draw(problem: Any, schedule: Any, path: Path) -> None:
     from urllc_cli.output.plots import save_figure
     from urllc_env.pictures.figure import as_figure
 
+    scene: Scene | BandScene
     if isinstance(schedule, BandSchedule):
-        return save_figure(
-            as_figure(BandScene(problem, schedule.block_of, problem.num_blocks)), path
-        )
-    errors = None if problem.error_variance is None else schedule.error_probability
-    scene = Scene(problem, schedule.sinr, schedule.power, error_probability=errors)
-    return save_figure(as_figure(scene), path)
+        scene = BandScene(problem, schedule.block_of, problem.num_blocks)
+    else:
+        errors = None if problem.error_variance is None else schedule.error_probability
+        scene = Scene(problem, schedule.sinr, schedule.power, error_probability=errors)
+    save_figure(as_figure(scene), path)

@@ -1,6 +1,8 @@
 """`urllc train`."""
 
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -43,7 +45,13 @@ class Train:
     def run(self, command: str, typed: set[str]) -> None:
         """`typed` are the fields whose flags stand in `command`."""
         out = self.resume or self.out or Path("runs") / time.strftime("%Y%m%d-%H%M%S")
-        jobs = self._resumed(out, command, typed) if self.resume else self._new(out, command, typed)
+        if self.resume:
+            self._run_all(self._resumed(out, command, typed), out, typed)
+        else:
+            self._start(out, command, typed)
+        say(f"saved in {out}; watch it with: tensorboard --logdir {out}")
+
+    def _run_all(self, jobs: list["_Job"], out: Path, typed: set[str]) -> None:
         if [job.folder for job in jobs] == [out]:
             warn_of_idle(dict.fromkeys(("workers", "dask"), "without --seeds"), typed)
             with progress_bars() as progress:
@@ -56,32 +64,39 @@ class Train:
                 for _ in progress.track(finished, len(jobs), description="seeds"):
                     pass
             _print_spread(sorted(out.glob("seed-*")))
-        say(f"saved in {out}; watch it with: tensorboard --logdir {out}")
 
-    def _new(self, out: Path, command: str, typed: set[str]) -> list["_Job"]:
+    def _start(self, out: Path, command: str, typed: set[str]) -> None:
         from agents.training.run_folder import RunFolder
 
         RunFolder(out).require_unused()
         options = {"command": command, **given(self.world)}
         if self.seeds is None:
-            return [_Job(out, {"config": self.config, **options})]
+            self._run_all([_Job(out, {"config": self.config, **options})], out, typed)
+            return
         warn_of_idle({"seed": "beside --seeds"}, typed)
-        configs = [replace(self.config, seed=seed) for seed in parse_values(self.seeds)]
-        for config in configs:  # before the first seed's folder is written
-            require_count("seed", config.seed, least=0)
-        if len(set(configs)) < len(configs):
+        configs = {out / f"seed-{seed}": replace(self.config, seed=seed) for seed in self._seeds()}
+        with _freed_on_failure(out, list(configs)):
+            # Seeds that have not started when the command is killed can resume too.
+            for folder, config in configs.items():
+                _Job(folder, {"config": config, "plan_only": True, **options}).run()
+            jobs = [_Job(folder, {"command": command}, resumes=True) for folder in configs]
+            self._run_all(jobs, out, typed)
+
+    def _seeds(self) -> list[int]:
+        seeds: list[Any] = list(parse_values(str(self.seeds)))
+        for seed in seeds:
+            require_count("seed", seed, least=0)
+        if len(set(seeds)) < len(seeds):
             raise ValueError("--seeds names a seed twice")
-        jobs = [_Job(out / f"seed-{c.seed}", {"config": c, **options}) for c in configs]
-        for job in jobs:  # seeds that have not started when the command is killed can resume too
-            _Job(job.folder, job.options | {"plan_only": True}).run()
-        return [_Job(job.folder, {"command": command}, resumes=True) for job in jobs]
+        return seeds
 
     def _resumed(self, run: Path, command: str, typed: set[str]) -> list["_Job"]:
         from agents.training.run_folder import RunFolder
 
         seeds = [RunFolder(path) for path in sorted(run.glob("seed-*"))]
         asked = {name: value for name, value in vars(self.config).items() if name in typed}
-        steps, device = asked.pop("steps", None), asked.pop("device", None)
+        steps = asked.pop("steps", None)
+        device = asked.pop("device", None)
         refused = sorted(typed & {"out", "seeds"})
         for folder in seeds or [RunFolder(run)]:
             own = folder.config()
@@ -111,6 +126,25 @@ class _Job:
     def run(self, progress: Any = None) -> None:
         start = agents.resume if self.resumes else agents.train
         start(self.folder, progress=progress, **self.options)
+
+
+@contextmanager
+def _freed_on_failure(out: Path, seeds: list[Path]) -> Iterator[None]:
+    """Once any seed has saved some training, all are kept, so that they can resume together."""
+    from agents.training.run_folder import FolderInUse, RunFolder
+
+    with RunFolder(out).freed_on_failure():
+        try:
+            yield
+        except FolderInUse:
+            raise
+        except Exception:
+            if not any(RunFolder(seed).standing().steps for seed in seeds):
+                for seed in seeds:
+                    RunFolder(seed).discard_if_untrained()
+                    with suppress(OSError):
+                        seed.rmdir()
+            raise
 
 
 def _scores(run: Path) -> dict[str, float]:

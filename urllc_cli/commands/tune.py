@@ -1,6 +1,6 @@
 """`urllc tune`."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
@@ -10,19 +10,27 @@ import tyro
 
 import urllc_env
 from baselines.tuning.files import TunedFile, flat_setting
-from baselines.tuning.parameters import parameters_of, values_of
-from baselines.tuning.search import Values, search
+from baselines.tuning.parameters import Parameter, parameters_of, values_of
+from baselines.tuning.search import LEAST_BUDGET, Found, Values, search
 from urllc_cli.commands.comparison import Comparison
+from urllc_cli.commands.tuned_file import require_replaceable, safe_place, source_of
 from urllc_cli.experiments.base import Experiment
+from urllc_cli.experiments.inputs import guarding, named_inputs
+from urllc_cli.experiments.limits import MOST_BUDGET
+from urllc_cli.experiments.run_options import TuningRunFlags, Workers
 from urllc_cli.idle import warn_of_idle
 from urllc_cli.methods.plugins import plugins_of
 from urllc_cli.methods.settings import MethodOptions
 from urllc_cli.notices import run_jobs
 from urllc_cli.options import World
 from urllc_cli.output.console import print_table, progress_bars, say
+from urllc_cli.output.figures import rate
 from urllc_cli.values import given
+from urllc_env.evaluation.failures import describe_error
+from urllc_env.evaluation.limits import require_at_most
 from urllc_env.names import require_known
-from urllc_env.storage import require_writable
+
+_NOTHING_BETTER = "nothing better than the start was found, so the file holds the start's values"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,7 +44,7 @@ class Tune:
     """One rule that declares parameters: a name such as max-weight, or module:Class. With :FILE
     behind it, the search starts from that file."""
     out: Path = Path("tuned.toml")
-    """The .toml file to write."""
+    """The .toml file to write. Only an earlier tuning of the same rule is replaced."""
     env: str = "mask"
     """As in urllc evaluate."""
     budget: int | None = None
@@ -48,67 +56,89 @@ class Tune:
     """Picks the validation sets and the search's own draws."""
     time_limit: float | None = None
     """Seconds per instance for band-search. (default: 0.01)"""
-    warm_up: int | None = None
-    """Over time: slots before each episode. By default, as many as the traffic needs."""
-    workers: int | None = None
-    """Processes. By default, all cores."""
-    dask: str | None = None
-    """The address of a Dask scheduler to run on, in place of --workers."""
+    run_flags: TuningRunFlags = field(default_factory=TuningRunFlags)
+    where: Workers = field(default_factory=Workers)
     method_options: MethodOptions = field(default_factory=MethodOptions)
     world: World = field(default_factory=World)
 
     def run(self) -> None:
+        self.where.check()
         require_known("--out format", self.out.suffix.lower(), (".toml",))
-        require_writable(
-            out := self.out.absolute(), map(given(self.world).get, ("scenario", "qos"))
-        )
-        experiment = Comparison(
-            env=self.env, methods=self.methods, seed=self.seed, time_limit=self.time_limit,
-            warm_up=self.warm_up, method_options=self.method_options, world=self.world,
-        ).experiment()  # fmt: skip
-        budget, instances = experiment.tuning_effort
-        budget = budget if self.budget is None else self.budget
-        instances = instances if self.instances is None else self.instances
-        experiment = replace(experiment, instances=instances, split="validation")
-        if len(experiment.methods) > 1:
-            raise ValueError("a file holds one rule, so give one in --methods")
-        (method,) = experiment.methods
-        with plugins_of([method]):
-            rule = experiment.starting_rule(method)
-            parameters, start = parameters_of(rule), values_of(rule)
+        out = self.out.absolute()  # a plug-in may change the working folder
+        with guarding([out]) as guard:
+            experiment, budget = self._experiment()
+            (method,) = experiment.methods
+            guard.protect(named_inputs(experiment.options, [method]))
+            experiment.require_bounded()
+            setting = flat_setting(experiment.describe())
+            with plugins_of([method]):
+                rule = experiment.starting_rule(method)
+                parameters, start = parameters_of(rule), values_of(rule)
+            guard.check()
         if not parameters:
             raise ValueError(
                 f"{method.label} declares no parameters to tune; a class declares them in a dict "
                 "named tunable"
             )
+        require_replaceable(out, method, setting)
         warn_of_idle(experiment.idle(), given(self))
+
+        found = self._search(experiment, parameters, start, budget)
+        is_better = found.values != start
+        record = {
+            "budget": budget,
+            "instances": experiment.size(),
+            "seed": self.seed,
+            "before": abs(found.before),
+            "after": abs(found.after),
+            "found_better": is_better,
+            "release": urllc_env.__version__,
+            **source_of(method),
+        }
+        if not is_better:
+            record["note"] = _NOTHING_BETTER
+        place = safe_place(out, method)
+        TunedFile(place, method.rule, self.env, found.values, setting).write(record)
+        _print_found(experiment, start, found)
+        spec = method.name if method.is_ours else f"{method.name}:{method.argument}"
+        say(f"saved; name it as {spec}:{self.out.with_name(place.name)}")
+
+    def _experiment(self) -> tuple[Experiment, int]:
+        """The experiment that gives one score, and how many scores the search may spend."""
+        experiment = Comparison(
+            env=self.env,
+            methods=self.methods,
+            seed=self.seed,
+            time_limit=self.time_limit,
+            run_flags=self.run_flags,
+            method_options=self.method_options,
+            world=self.world,
+        ).experiment()
+        if len(experiment.methods) > 1:
+            raise ValueError("a file holds one rule, so give one in --methods")
+        usual_budget, usual_instances = experiment.tuning_effort
+        budget = usual_budget if self.budget is None else self.budget
+        require_at_most("--budget", budget, MOST_BUDGET, least=LEAST_BUDGET)
+        instances = usual_instances if self.instances is None else self.instances
+        return replace(experiment, instances=instances, split="validation"), budget
+
+    def _search(
+        self,
+        experiment: Experiment,
+        parameters: Mapping[str, Parameter],
+        start: Values,
+        budget: int,
+    ) -> Found:
         with progress_bars() as progress:
             task = progress.add_task("tuning", total=budget)
 
             def losses(candidates: Sequence[Values], seed: int) -> list[float]:
                 found = self._losses(experiment, candidates, seed)
-                progress.update(
-                    task,
-                    advance=len(found),
-                    description=f"tuning, best {_worded(experiment, min(found))}",
-                )
+                description = f"tuning, best {_worded(experiment, min(found))}"
+                progress.update(task, advance=len(found), description=description)
                 return found
 
-            values, before, after = search(parameters, start, losses, budget, self.seed)
-        record = {
-            "budget": budget, "instances": experiment.size(), "seed": self.seed,
-            "before": abs(before), "after": abs(after), "release": urllc_env.__version__,
-        }  # fmt: skip
-        setting = flat_setting(experiment.describe())
-        TunedFile(out, method.rule, self.env, values, setting).write(record)
-        cells = [[name, f"{start[name]:.4g}", f"{value:.4g}"] for name, value in values.items()]
-        was, now = _worded(experiment, before), _worded(experiment, after)
-        title = f"On validation: {was} before, {now} after"
-        print_table(title, ["parameter", "before", "after"], cells)
-        if values == start:
-            say("nothing better than the start was found, so the file holds that")
-        spec = method.name if method.is_ours else f"{method.name}:{method.argument}"
-        say(f"saved; name it as {spec}:{self.out}")
+            return search(parameters, start, losses, budget, self.seed)
 
     def _losses(
         self, experiment: Experiment, candidates: Sequence[Values], seed: int
@@ -116,14 +146,13 @@ class Tune:
         """Each process scores a share of the candidates, so it draws the instances once."""
         import joblib
 
-        shares = (
-            len(candidates)
-            if self.dask
-            else min(self.workers or joblib.cpu_count(), len(candidates))
-        )
+        workers, dask = self.where.workers, self.where.dask
+        shares = len(candidates)
+        if dask is None:
+            shares = min(shares, workers or joblib.cpu_count())
         numbered = list(enumerate(candidates))
-        jobs = [dict(numbered[first::shares]) for first in range(max(shares, 1))]
-        parts = run_jobs(partial(_scored, experiment, seed), jobs, self.workers, self.dask)
+        jobs = [dict(numbered[first::shares]) for first in range(shares)]
+        parts = run_jobs(partial(_scored, experiment, seed), jobs, workers, dask)
         return [loss for _, loss in sorted(pair for part in parts for pair in part)]
 
 
@@ -138,10 +167,21 @@ def _scored(
         except (Exception, SystemExit) as error:
             if method.is_ours:
                 raise
-            raise ValueError(
-                f"{method.label} failed with {type(error).__name__}: {error}"
-            ) from error
+            raise ValueError(f"{method.label} failed with {describe_error(error)}") from error
+
+
+def _print_found(experiment: Experiment, start: Values, found: Found) -> None:
+    before, after = _worded(experiment, found.before), _worded(experiment, found.after)
+    if found.values == start:
+        print(f"Not tuned: {_NOTHING_BETTER}.")
+        print(f"On validation: {before}.")
+        if experiment.is_over_time and not found.before:
+            say("the start lost no packet, so nothing could beat it; raise the load or --episodes")
+        return
+    cells = [[name, f"{start[name]:.4g}", f"{value:.4g}"] for name, value in found.values.items()]
+    title = f"On validation: {before} before, {after} after"
+    print_table(title, ["parameter", "before", "after"], cells)
 
 
 def _worded(experiment: Experiment, loss: float) -> str:
-    return f"{100 * loss:.3g} % missed" if experiment.spreads else f"{-loss:.3f} users served"
+    return f"{rate(loss, 3)} lost" if experiment.is_over_time else f"{-loss:.3f} users served"

@@ -25,7 +25,8 @@ class Band(OneSlot):
     methods_for_estimates = "lookahead,agent,blockwise"
     earlier_default_methods = ()
     yardsticks = ("lookahead",)
-    default_time_limit = control_rule = None
+    default_time_limit = None
+    control_rule = None
     tuning_effort = (300, 100)
     settings: ClassVar[Mapping[str, Setting]] = {
         **SETTINGS,
@@ -46,8 +47,11 @@ class Band(OneSlot):
         return make_scenario(**options).with_blocks(True)
 
     def controls(self) -> list[Method]:
-        has_agent = any(method.is_agent for method in self.methods)
-        names = ["lookahead"] * has_agent + ["blockwise"] * self.has_weights_agent
+        names = []
+        if any(method.is_agent for method in self.methods):
+            names.append("lookahead")
+        if self.has_weights_agent:
+            names.append("blockwise")
         return [*map(Method.parse, names), *Experiment.controls(self)]
 
     def idle(self) -> Idle:

@@ -1,45 +1,38 @@
 """One evaluation, described by plain values so that another process can run it."""
 
+import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any, ClassVar
 
 import agents
 import baselines
+from baselines.band.search import BandSearch
 from baselines.registry import CONTROLS, TUNABLE, method_names
 from baselines.tuning.files import TunedFile, flat_setting
 from baselines.tuning.parameters import values_of
+from urllc_cli.experiments.progress import Advance
+from urllc_cli.experiments.run_options import RunOptions
 from urllc_cli.idle import Idle
 from urllc_cli.methods.names import AGENTS, Method
 from urllc_cli.methods.plugins import load_plugin, plugin_fingerprint
 from urllc_cli.methods.settings import SETTINGS, MethodOptions, Settings, in_force
 from urllc_cli.output.tables import Row
 from urllc_env.arrays import as_positive, require_count
-from urllc_env.evaluation.traffic_result import USER_TARGET
+from urllc_env.evaluation.limits import MOST_SCORED, require_at_most
 from urllc_env.instances.make_scenario import make_scenario
 from urllc_env.instances.scenario import Scenario
 from urllc_env.instances.streams import TEST_SET_VERSION
 from urllc_env.names import require_known
 
-Advance = Callable[[int], None]
 _FIRST_RULES: dict[str, dict[str, float]] = {
-    "max-weight": {"urgency": 1.25}, "band-search": {"rise": 0.0857},
+    "max-weight": {"urgency": 1.25},
+    "band-search": {name: getattr(BandSearch, name) for name in BandSearch.tunable},
     "backoff": {"leakage": 0, "tries": 1},
-}  # fmt: skip
-
-
-@dataclass(frozen=True, kw_only=True)
-class Spread:
-    """How long one evaluation goes on, and where. As in `evaluate_traffic`."""
-
-    precision: float | None = None
-    max_episodes: int = 100_000
-    workers: int | None = 1
-    dask: str | None = None
-    warm_up: int | None = None
-    user_target: float = USER_TARGET
+}
+"""The parameters that these rules had when sweeps were stored in formats 1 and 2."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,8 +53,8 @@ class Experiment(ABC):
     default_time_limit: ClassVar[float | None] = 10.0
     """None for each method's own."""
     default_grid: ClassVar[tuple[str, ...]] = ()
-    spreads: ClassVar[bool] = False
-    """Whether one evaluation takes a `Spread`."""
+    is_over_time: ClassVar[bool] = False
+    """Whether one evaluation takes a `RunOptions`."""
     yardsticks: ClassVar[tuple[str, ...]] = ()
     """Paired differences refer to the first of these methods that a table holds."""
     settings: ClassVar[Settings] = SETTINGS
@@ -80,7 +73,7 @@ class Experiment(ABC):
     split: str
     """Of a channel file."""
     time_limit: float | None
-    spread: Spread = field(default_factory=Spread)
+    run_options: RunOptions = field(default_factory=RunOptions)
     has_first_rules: bool = False
     """Rules take the parameters that a stored sweep of format 1 or 2 began with."""
 
@@ -107,6 +100,10 @@ class Experiment(ABC):
     def schedulers(self) -> dict[str, Any]:
         return {method.label: self.build(method) for method in self.methods}
 
+    def load_schedulers(self) -> None:
+        """Build them now, so that a bad name or file is refused before any work."""
+        _ = self.schedulers
+
     @property
     def trusted(self) -> list[str]:
         """The labels of our own methods. Their errors are raised, and not counted."""
@@ -118,7 +115,8 @@ class Experiment(ABC):
             parameters = _FIRST_RULES.get(method.name, {})
         scheduler = self.make(method, values, **parameters)
         if method.tuned:
-            (scheduler.method if method.is_blockwise else scheduler).meet(self.describe())
+            rule = scheduler.method if method.is_blockwise else scheduler
+            rule.warn_if_tuned_elsewhere(self.describe())
         return scheduler
 
     def options_of(self, *methods: Method) -> dict[str, Any]:
@@ -143,11 +141,22 @@ class Experiment(ABC):
     def idle(self) -> Idle:
         return {} if self.has_file else {"split": "without --channels"}
 
-    def run(self, advance: Advance = lambda done: None) -> list[Row]:
+    def require_bounded(self) -> None:
+        """Refuse a number of instances that could never be scored, unless a file holds fewer."""
+        if self.instances > MOST_SCORED:
+            flag = "--episodes (--instances)" if self.is_over_time else "--instances"
+            require_at_most(flag, self.size(), MOST_SCORED)
+
+    def run(self, advance: Advance | None = None) -> list[Row]:
+        """A row for each method. `advance` hears how many more instances are done."""
         methods = {method.label: method for method in self.methods}
+        with warnings.catch_warnings():
+            # The library warns of such a method and scores it. A command fails instead.
+            warnings.filterwarnings("ignore", message=".* failed in every call")
+            results = self.evaluate(advance or Advance())
         return [
             asdict(result) | {"method_options": self.options_of(methods[result.method])}
-            for result in self.evaluate(advance)
+            for result in results
         ]
 
     @classmethod
@@ -160,9 +169,8 @@ class Experiment(ABC):
                 file = TunedFile.read(method.tuned)
             return file.make(method.rule, partial(cls.make, replace(method, tuned=""), values))
         if not method.is_ours:
-            if not callable(plugin := load_plugin(method, **parameters)) and not (
-                cls.spreads and hasattr(plugin, "select")
-            ):
+            plugin = load_plugin(method, **parameters)
+            if not callable(plugin) and not (cls.is_over_time and hasattr(plugin, "select")):
                 raise ValueError(
                     f"{method.name}:{method.argument} is not callable, so it is no scheduler"
                 )
@@ -187,7 +195,9 @@ class Experiment(ABC):
         if not any(method.is_agent for method in self.methods):
             return []
         listed = {m.name for m in self.methods if m.is_ours and not m.tuned}
-        return [Method.parse(name) for name in CONTROLS[: 1 if self.control_rule in listed else 2]]
+        constant, rule = CONTROLS
+        names = [constant] if self.control_rule in listed else [constant, rule]
+        return [Method.parse(name) for name in names]
 
     @property
     def has_weights_agent(self) -> bool:
@@ -203,12 +213,16 @@ class Experiment(ABC):
         untuned = [
             method.name
             for method in self.methods
-            if method.is_ours and not method.is_agent and not method.tuned
+            if method.is_ours
+            and not method.is_agent
+            and not method.tuned
             and method.name in TUNABLE
             and (not (file := self.shipped_file(method.name)) or file.differences(setting))
-        ]  # fmt: skip
+        ]
+        if not untuned:
+            return []
         advice = "Before you claim a lead over a rule, run urllc tune on it"
-        return [f"not tuned for this setting: {', '.join(untuned)}. {advice}"] * bool(untuned)
+        return [f"not tuned for this setting: {', '.join(untuned)}. {advice}"]
 
     def starting_rule(self, method: Method) -> Any:
         """The rule whose parameters `urllc tune` starts from."""

@@ -12,8 +12,11 @@ from urllc_cli.experiments.base import Experiment
 from urllc_cli.experiments.traffic import OverTime
 from urllc_cli.idle import Idle
 from urllc_cli.methods.names import Method
+from urllc_cli.output.frames import frame_remarks
 from urllc_cli.output.tables import Row
+from urllc_env.instances.checks import FLOOR_FIELDS
 from urllc_env.instances.scenario import Scenario
+from urllc_env.instances.settings import Frame, names_in
 from urllc_env.network.source import NetworkSource, make_network
 
 _LOSSES_TO_TELL = 3
@@ -29,33 +32,38 @@ class OnNetwork(OverTime):
         "station_spacing",
         "cooperation",
         "num_drops",
+        "feedback_delay",
+        *FLOOR_FIELDS,
+        *names_in(Frame),
     )
     default_methods = "agent,distilled,utility-plus,utility,link-adaptation,reuse"
-    methods_for_estimates, capacity_methods = default_methods, "agent,distilled,utility"
+    methods_for_estimates = default_methods
+    capacity_methods = "agent,distilled,utility"
     default_grid = ("arrival_rate=0.2,0.25,0.3,0.35,0.4",)
-    yardsticks, has_bound = ("utility",), False
-    tuning_effort, first_episodes = (600, 12), 50
+    yardsticks = ("utility",)
+    has_bound = False
+    tuning_effort = (600, 12)
+    first_episodes = 50
 
     def make_scenario(self, options: dict[str, Any]) -> Scenario:
-        return self.episodes.source
+        return self.episodes.scenario
 
     @cached_property
     def episodes(self) -> NetworkSource:  # type: ignore[override]
         return make_network(**self.options | ({"split": self.split} if self.has_file else {}))
 
     def describe(self) -> dict[str, Any]:
-        described = super().describe()
-        # The network has one carrier, which the traffic only learns of with a speed.
-        described["traffic"]["carrier"] = self.scenario.carrier
-        return described
+        frame = self.scenario.frame
+        return super().describe() | ({} if frame is None else {"frame": frame.describe()})
 
     def controls(self) -> list[Method]:
-        """Our agent turns the dials of `utility-plus`. A stock one gives weights."""
-        names = ("control-constant", "utility-plus")
-        return [Method.parse(name) for name in names] * any(m.is_agent for m in self.methods)
+        """Our agent adjusts the parameters of `utility-plus`. A stock one gives weights."""
+        if not any(method.is_agent for method in self.methods):
+            return []
+        return [Method.parse("control-constant"), Method.parse("utility-plus")]
 
     def idle(self) -> Idle:
-        idle = {name: why for name, why in super().idle().items() if name != "carrier"}
+        idle = dict(super().idle())
         if all(m.is_agent or (m.is_ours and m.name in NETWORK_METHODS) for m in self.methods):
             why = "on these methods, whose packets are decoded by the information that they gather"
             idle |= dict.fromkeys(("error_prob", "error_prob_choices"), why)
@@ -66,12 +74,16 @@ class OnNetwork(OverTime):
         return rule.under(self.scenario.cooperation) if isinstance(rule, NetworkRule) else rule
 
     def shipped_file(self, name: str) -> TunedFile | None:
-        return TunedFile.shipped(name + "-beams" * (self.scenario.cooperation == "beams"))
+        cooperates = self.scenario.cooperation == "beams"
+        return TunedFile.shipped(f"{name}-beams" if cooperates else name)
 
     def remarks(self, rows: Sequence[Row]) -> list[str]:
-        target, packets = rows[0]["user_target"], min(row["packets_per_user"] for row in rows)
-        doubt = (
-            f"a user has about {packets:.0f} packets in an episode, too few to tell a loss of "
-            f"{target:g}, so the share of users who meet it flatters; raise --episode-length"
-        )
-        return [doubt] * (packets * target < _LOSSES_TO_TELL) + Experiment.remarks(self, rows)
+        remarks = frame_remarks(rows)
+        target = rows[0]["user_target"]
+        packets = min(row["packets_per_user"] for row in rows)
+        if self.run_options.user_target is not None and packets * target < _LOSSES_TO_TELL:
+            remarks.append(
+                f"a user has about {packets:.0f} packets in an episode, too few to tell a loss of "
+                f"{target:g}, so the share of users who meet it flatters; raise --episode-length"
+            )
+        return remarks + Experiment.remarks(self, rows)

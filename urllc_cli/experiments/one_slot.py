@@ -3,7 +3,8 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, ClassVar
 
-from urllc_cli.experiments.base import Advance, Experiment
+from urllc_cli.experiments.base import Experiment
+from urllc_cli.experiments.progress import Advance
 from urllc_cli.idle import Idle
 from urllc_cli.methods.names import Method
 from urllc_cli.output import tables
@@ -31,9 +32,12 @@ class OneSlot(Experiment):
             path = f":{method.argument}" if method.argument else ""
             if self.method_options.infeasible is None:  # under a rule, both forms are raw
                 has_raw = not path or self.schedulers[method.label].has_raw_form
-                names += [f"agent{path}", *[f"agent-raw{path}"] * has_raw]
+                names.append(f"agent{path}")
+                if has_raw:
+                    names.append(f"agent-raw{path}")
             names += ["strongest", "random"]
-        names += ["optimal"] * self.has_weights_agent  # which equal weights give
+        if self.has_weights_agent:
+            names.append("optimal")  # which equal weights give
         return [*map(Method.parse, names), *super().controls()]
 
     def size(self) -> int:
@@ -52,9 +56,11 @@ class OneSlot(Experiment):
         reference = self.reference()
         problems = held_out_problems(self.scenario, self.size(), self.seed)
         return evaluate(
-            self.schedulers, _counted(problems, advance), reference=reference,
+            self.schedulers,
+            _counted(problems, advance),
+            reference=reference,
             strict=self.trusted,
-        )  # fmt: skip
+        )
 
     def losses(self, schedulers: Mapping[str, Any], seed: int) -> list[float]:
         problems = held_out_problems(self.scenario, self.size(), seed, "validation")

@@ -10,11 +10,13 @@ from typing import Any, ClassVar
 import numpy as np
 
 import baselines
-from urllc_cli.experiments.base import Advance, Experiment
+from urllc_cli.experiments.base import Experiment
+from urllc_cli.experiments.progress import Advance
 from urllc_cli.idle import Idle
 from urllc_cli.methods.names import Method
 from urllc_cli.methods.plugins import plugins_of
 from urllc_cli.methods.settings import untaken
+from urllc_cli.output.figures import rate
 from urllc_cli.output.tables import Row
 from urllc_env.evaluation.episodes import evaluate_traffic
 from urllc_env.evaluation.traffic_result import BOUND
@@ -29,11 +31,13 @@ from urllc_env.simulation.traffic import TRAFFIC_FIELDS, Traffic
 class OverTime(Experiment):
     env = "traffic"
     summary = "schedule over time"
-    own_fields = tuple(name for name in TRAFFIC_FIELDS if name not in FIELDS)
+    own_fields = tuple(name for name in TRAFFIC_FIELDS if name not in (*FIELDS, "feedback_delay"))
     default_methods = "agent,max-weight,max-weight-queues,edf,proportional-fair,round-robin,optimal"
     methods_for_estimates = "agent,max-weight,edf,round-robin,robust"
     has_bound: ClassVar[bool] = True
-    spreads, control_rule, tuning_effort = True, "max-weight", (600, 200)
+    is_over_time = True
+    control_rule = "max-weight"
+    tuning_effort = (600, 200)
     capacity_methods: ClassVar[str] = "agent,max-weight,edf"
     first_episodes: ClassVar[int] = 250
     """At each load of `urllc capacity`, before its precision asks for more."""
@@ -59,15 +63,21 @@ class OverTime(Experiment):
         return super().describe() | {"traffic": self.episodes.traffic.describe()}
 
     def idle(self) -> Idle:
-        traffic, idle = self.episodes.traffic, untaken(self.settings, self.methods)
-        idle.pop("seed", None)  # it draws the arrivals
-        needs = dict.fromkeys(("carrier", "slot_length") * (traffic.speed is None), "--speed")
-        if self.scenario.hall is not None:
-            needs.pop("carrier", None)
+        traffic = self.episodes.traffic
+        of_methods = untaken(self.settings, self.methods)
+        of_methods.pop("seed", None)  # it draws the arrivals
+        idle = {**super().idle(), **of_methods}
+        needs = {}
+        if traffic.speed is None:
+            if self.scenario.hall is None and self.scenario.num_stations is None:
+                needs["carrier"] = "--speed"
+            needs["slot_length"] = "--speed"
         if "bursty" not in np.ravel(traffic.arrivals):
             needs["burst_length"] = "--arrivals bursty"
-        at_default = (name for name in needs if getattr(traffic, name) == getattr(Traffic, name))
-        return {**super().idle(), **idle} | {name: f"without {needs[name]}" for name in at_default}
+        for name, need in needs.items():
+            if getattr(traffic, name) == getattr(Traffic, name):  # the library warns of the rest
+                idle[name] = f"without {need}"
+        return idle
 
     def size(self) -> int:
         samples = distinct_problems(self.scenario)
@@ -81,30 +91,51 @@ class OverTime(Experiment):
         schedulers = dict(self.schedulers)
         bound = schedulers.pop(BOUND) if Method.parse(BOUND) in self.methods else None
         return evaluate_traffic(
-            schedulers, self.episodes, self.size(), self.seed, bound=bound, strict=self.trusted,
-            advance=advance, in_worker=partial(_rebuilt, replace(self)), **asdict(self.spread),
-        )  # fmt: skip
+            schedulers,
+            self.episodes,
+            self.size(),
+            self.seed,
+            bound=bound,
+            strict=self.trusted,
+            advance=advance,
+            watch=advance.show_losses,
+            in_worker=partial(_rebuilt, replace(self)),
+            **asdict(self.run_options),
+        )
 
     def losses(self, schedulers: Mapping[str, Any], seed: int) -> list[float]:
         results = evaluate_traffic(
-            schedulers, self.episodes, self.size(), seed, split="validation", strict=schedulers,
-            warm_up=self.spread.warm_up,
-        )  # fmt: skip
+            schedulers,
+            self.episodes,
+            self.size(),
+            seed,
+            split="validation",
+            strict=schedulers,
+            **asdict(self.run_options),
+        )
         return [result.miss_rate for result in results]
 
     def remarks(self, rows: Sequence[Row]) -> list[str]:
-        shares, source = {row.get("unservable_rate") or 0 for row in rows}, self.episodes
-        share, most = max(shares), "up to " * (len(shares) > 1)
-        is_markov = source.has_past and source.traffic.speed and not source.traffic.fading
-        remarks = {
-            f"{most}{100 * share:.3g} % of the packets could not be sent even alone at their error "
-            "probability. A method that keeps to it misses them": share,
-            "--speed sets the correlation of neighbouring slots, and the fading is Gauss-Markov "
-            "beyond them; --fading jakes follows J0 at every lag": is_markov,
-            "these channels have no past, so the warm-up goes round each episode's own slots, and "
-            "only its queues are kept": not source.has_past and rows[0].get("warm_up"),
-        }
-        return [*filter(remarks.get, remarks), *super().remarks(rows)]
+        source = self.episodes
+        remarks = []
+        shares = {row.get("unservable_rate") or 0 for row in rows}
+        if max(shares):
+            most = "up to " if len(shares) > 1 else ""
+            remarks.append(
+                f"a share of {most}{rate(max(shares))} of the packets could not be sent even "
+                "alone at their error probability. A method that keeps to it misses them"
+            )
+        if source.generates_warm_up and source.traffic.speed and not source.traffic.fading:
+            remarks.append(
+                "--speed sets the correlation of neighbouring slots, and the fading is "
+                "Gauss-Markov beyond them; --fading jakes follows J0 at every lag"
+            )
+        if not source.generates_warm_up and rows[0].get("warm_up"):
+            remarks.append(
+                "these channels have no past, so the warm-up goes round each episode's own slots, "
+                "and only its queues are kept"
+            )
+        return remarks + super().remarks(rows)
 
 
 @contextmanager

@@ -11,6 +11,7 @@ from typing import Any
 
 from urllc_cli.methods.names import Method
 from urllc_cli.methods.own_modules import OUR_PACKAGES, Digests, digest_of, fresh_imports
+from urllc_env.evaluation.failures import describe_error
 
 _ALIAS = "_urllc_plugin_"
 
@@ -41,9 +42,8 @@ def load_plugin(method: Method, **parameters: float) -> Any:
                 raise TypeError("only a class can be given parameters; name the class itself")
             return found(**parameters) if inspect.isclass(found) else found
     except (Exception, SystemExit) as error:
-        raise ValueError(
-            f"cannot load {method.name}:{method.argument}: {type(error).__name__}: {error}"
-        ) from error
+        cause = describe_error(error)
+        raise ValueError(f"cannot load {method.name}:{method.argument}: {cause}") from error
 
 
 def plugin_fingerprint(method: Method) -> str:

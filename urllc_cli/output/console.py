@@ -2,6 +2,7 @@
 
 import json
 import sys
+import textwrap
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -9,11 +10,15 @@ from typing import Any
 
 from rich import box
 from rich.console import Console
-from rich.progress import MofNCompleteColumn, Progress
+from rich.progress import MofNCompleteColumn, Progress, TextColumn
 from rich.table import Table
 from rich.text import Text
 
+TABLE_WIDTH = 100
+"""The characters that titles, notes and a network's table keep to."""
+COLUMN_GAP = 2
 _FIRST_PAUSE, _LONGEST_PAUSE = 10.0, 60.0  # seconds between lines in a log
+_WIDTH_IN_A_LOG = 500  # so that no cell is folded
 
 
 def printable(text: str) -> str:
@@ -32,12 +37,18 @@ def print_json(row: dict[str, Any]) -> None:
 @contextmanager
 def progress_bars(*, transient: bool = False) -> Iterator[Progress]:
     """Bars on a terminal. A log gets a plain line now and then instead."""
-    console, ended = Console(stderr=True), threading.Event()
+    console = Console(stderr=True)
+    ended = threading.Event()
     progress = Progress(
-        *Progress.get_default_columns(), MofNCompleteColumn(), console=console,
-        disable=not console.is_terminal, redirect_stdout=False, transient=transient,
+        TextColumn("{task.description}", markup=False),  # it may hold a user's names
+        *Progress.get_default_columns()[1:],
+        MofNCompleteColumn(),
+        console=console,
+        disable=not console.is_terminal,
+        redirect_stdout=False,
+        transient=transient,
         auto_refresh=console.is_terminal,  # with it, a disabled bar's `track` never counts
-    )  # fmt: skip
+    )
     if not console.is_terminal:
         threading.Thread(target=_log_progress, args=(progress, ended), daemon=True).start()
     try:
@@ -56,14 +67,29 @@ def _log_progress(progress: Progress, ended: threading.Event) -> None:
         pause = min(1.5 * pause, _LONGEST_PAUSE)
 
 
-def print_table(title: str, header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+def print_table(
+    title: str, header: Sequence[str], rows: Sequence[Sequence[str]], notes: Sequence[str] = ()
+) -> None:
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
     for index, name in enumerate(header):
         table.add_column(
-            Text(printable(name)), justify="right" if index else "left", overflow="fold",
-            no_wrap=False, min_width=max(len(row[index]) for row in rows) if index else None,
-        )  # fmt: skip
+            Text(printable(name)),
+            justify="right" if index else "left",
+            overflow="fold",
+            no_wrap=False,
+            min_width=max(len(row[index]) for row in rows) if index else None,
+        )
     for row in rows:
         table.add_row(*(Text(printable(cell)) for cell in row))
-    print(printable(title))
-    Console(width=None if sys.stdout.isatty() else 500).print(table, crop=False)
+    print(_wrapped(title))
+    Console(width=None if sys.stdout.isatty() else _WIDTH_IN_A_LOG).print(table, crop=False)
+    for note in notes:
+        print(_wrapped(note))
+
+
+def _wrapped(text: str) -> str:
+    """A long line breaks after its first colon, and then wherever it must."""
+    text = printable(text)
+    lines = text.replace(": ", ":\n", 1).split("\n") if len(text) > TABLE_WIDTH else [text]
+    wrapper = textwrap.TextWrapper(TABLE_WIDTH, break_long_words=False, break_on_hyphens=False)
+    return "\n".join(map(wrapper.fill, lines))

@@ -1,8 +1,9 @@
 """Plots of results. Import this module late: it loads Matplotlib."""
 
+import math
 import warnings
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import cycle
 from pathlib import Path
 from typing import Any
@@ -10,8 +11,9 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import FuncFormatter, MaxNLocator
 
+from urllc_cli.output.figures import short_rate
 from urllc_cli.output.tables import Row, estimate_in
 from urllc_env.arrays import Floats
 from urllc_env.storage import atomic_file
@@ -25,9 +27,13 @@ _AXIS_LABELS = {
     "csi_error_db": "estimation error (dB)",
     "speed": "speed (m/s)",
     "arrival_rate": "load (packets per slot and user)",
+    "period": "period between a device's packets (s)",
 }
-_MARKERS, _DASHES = "osD^vP*X<>", ("-", "--", "-.", ":")
-_LONGEST_BESIDE, _LEGEND_ROW_INCHES = 24, 0.2
+_MARKERS = "osD^vP*X<>"
+_DASHES = ("-", "--", "-.", ":")
+_LONGEST_BESIDE = 24  # characters of a label in a legend beside the plot
+_LONGEST_IN_TWO_COLUMNS = 60
+_LEGEND_ROW_INCHES = 0.2
 
 
 def new_figure(panels: int = 1) -> tuple[Figure, list[Axes]]:
@@ -41,8 +47,8 @@ def add_legend(figure: Figure) -> None:
     if (longest := max(map(len, labels))) <= _LONGEST_BESIDE:
         figure.legend(loc="outside right upper", frameon=False)
         return
-    columns = 2 if longest <= 60 else 1
-    rows = -(-len(labels) // columns)
+    columns = 2 if longest <= _LONGEST_IN_TWO_COLUMNS else 1
+    rows = math.ceil(len(labels) / columns)
     figure.set_size_inches(9, figure.get_figheight() + _LEGEND_ROW_INCHES * rows)
     figure.legend(loc="outside lower center", ncols=columns, frameon=False, fontsize="small")
 
@@ -63,38 +69,23 @@ def draw_sweep(axes: Axes, rows: Sequence[Row], fields: Sequence[str]) -> None:
     Miss rates get a logarithmic axis, on which no miss is a triangle under its upper limit.
     """
     traffic = "miss_rate" in rows[0]
-    metric, scale = ("miss_rate", 100) if traffic else ("mean_served", 1)
-    unproven = {row["method"] for row in rows if row.get("unproven")}
+    metric = "miss_rate" if traffic else "mean_served"
     trusting = {row["method"] for row in rows if row.get("trusts_estimate")}
-    lines = defaultdict(list)
-    for row in rows:
-        name = row["method"] + (" (not proven)" if row["method"] in unproven else "")
-        name += " (takes the estimate as true)" * (row["method"] in trusting)
-        lines[", ".join([name, *(f"{key}={row[key]}" for key in fields[1:])])].append(row)
+    lines = _lines(rows, fields[1:], trusting)
     values = [row[fields[0]] for row in rows]
     numeric = not any(isinstance(value, str) for value in values)
-    seen, lows, highs = _figures(rows, metric) * scale
+    seen, lows, highs = _figures(rows, metric)
     is_log = traffic and bool(np.all((seen > 0) | (highs > 0)))
     floor = _log_floor(seen, lows, highs) if is_log else 0
-    methods = list(dict.fromkeys(row["method"] for row in rows))
-    drawn: Counter[str] = Counter()
-    for (label, points), marker in zip(lines.items(), cycle(_MARKERS)):
-        style: dict[str, str] = {"marker": marker}
-        # With few lines a method, each keeps its colour and the other fields set the dashes.
-        if 1 < len(methods) < len(lines) <= len(_DASHES) * len(methods):
-            number, dashes = methods.index(method := points[0]["method"]), _DASHES[drawn[method]]
-            style = {
-                "marker": _MARKERS[number % len(_MARKERS)],
-                "color": f"C{number}",
-                "ls": dashes,
-            }
-            drawn[method] += 1
+    styles = _styles([points[0]["method"] for points in lines.values()])
+    for (label, points), style in zip(lines.items(), styles, strict=True):
         points.sort(key=lambda row: row[fields[0]] if numeric else 0)
         x = [row[fields[0]] if numeric else as_text(str(row[fields[0]])) for row in points]
-        _draw_line(axes, x, _figures(points, metric) * scale, floor, as_text(label), **style)
+        _draw_line(axes, x, _figures(points, metric), floor, as_text(label), **style)
         if not traffic and points[0]["method"] in trusting:
             believed = [row["mean_claimed"] or row["mean_served"] for row in points]
-            colour, title = axes.containers[-1][0].get_color(), f"{points[0]['method']} believes"
+            colour = axes.containers[-1][0].get_color()
+            title = f"{points[0]['method']} believes"
             axes.plot(x, believed, linestyle="--", color=colour, label=as_text(title))
     if numeric and min(values) > 0 and max(values) >= 100 * min(values):
         axes.set_xscale("log")
@@ -102,8 +93,10 @@ def draw_sweep(axes: Axes, rows: Sequence[Row], fields: Sequence[str]) -> None:
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     if is_log:
         _use_log_scale(axes, floor, np.fmax(seen, highs).max())
+    if traffic:
+        axes.yaxis.set_major_formatter(FuncFormatter(rate_tick))
     axes.set_xlabel(_AXIS_LABELS.get(fields[0], fields[0].replace("_", " ")))
-    axes.set_ylabel("packets missed (%)" if traffic else "users served")
+    axes.set_ylabel("packet loss" if traffic else "users served")
     axes.grid(alpha=0.3)
     notes = {
         "▼ no miss seen, dotted to its upper limit": is_log and not seen.all(),
@@ -118,6 +111,38 @@ def draw_sweep(axes: Axes, rows: Sequence[Row], fields: Sequence[str]) -> None:
         )
 
 
+def _lines(rows: Sequence[Row], fields: Sequence[str], trusting: set[str]) -> dict[str, list[Row]]:
+    """The rows of each line, by its label: a method, and its values of `fields`."""
+    unproven = {row["method"] for row in rows if row.get("unproven")}
+    lines = defaultdict(list)
+    for row in rows:
+        name = row["method"]
+        if row["method"] in unproven:
+            name += " (not proven)"
+        if row["method"] in trusting:
+            name += " (takes the estimate as true)"
+        lines[", ".join([name, *(f"{key}={row[key]}" for key in fields)])].append(row)
+    return lines
+
+
+def _styles(method_of_line: Sequence[str]) -> Iterator[dict[str, str]]:
+    """With few lines a method, each keeps its colour and the other fields set the dashes."""
+    methods = list(dict.fromkeys(method_of_line))
+    by_method = 1 < len(methods) < len(method_of_line) <= len(_DASHES) * len(methods)
+    drawn: Counter[str] = Counter()
+    for method, marker in zip(method_of_line, cycle(_MARKERS)):
+        if not by_method:
+            yield {"marker": marker}
+            continue
+        number = methods.index(method)
+        yield {
+            "marker": _MARKERS[number % len(_MARKERS)],
+            "color": f"C{number}",
+            "ls": _DASHES[drawn[method] % len(_DASHES)],
+        }
+        drawn[method] += 1
+
+
 def _figures(rows: Sequence[Row], metric: str) -> Floats:
     """(3, rows) values, lower limits and upper limits, with NaN for no limit."""
     return np.array([estimate_in(row, metric) for row in rows], np.float64).T
@@ -130,14 +155,24 @@ def _draw_line(
     values, lows, highs = figures
     unseen = values < floor
     line, *_ = axes.errorbar(
-        x, np.where(unseen, np.nan, values), [values - lows, highs - values],
-        markerfacecolor="none", capsize=3, label=label, **style,
-    )  # fmt: skip
+        x,
+        np.where(unseen, np.nan, values),
+        [values - lows, highs - values],
+        markerfacecolor="none",
+        capsize=3,
+        label=label,
+        **style,
+    )
     if unseen.any():
         *_, (bars,) = axes.errorbar(
-            x, np.where(unseen, floor, np.nan), [0 * highs, highs - floor], linestyle="none",
-            marker="v", capsize=3, color=line.get_color(),
-        )  # fmt: skip
+            x,
+            np.where(unseen, floor, np.nan),
+            [0 * highs, highs - floor],
+            linestyle="none",
+            marker="v",
+            capsize=3,
+            color=line.get_color(),
+        )
         bars.set_linestyle(":")
 
 
@@ -150,9 +185,12 @@ def _log_floor(values: Floats, lows: Floats, highs: Floats) -> float:
 def _use_log_scale(axes: Axes, bottom: float, top: float) -> None:
     axes.set_yscale("log")
     axes.set_ylim(bottom / 1.2, top * 1.2)
-    axes.yaxis.set_major_formatter("{x:g}")
     if top < 10 * bottom:
-        axes.yaxis.set_minor_formatter("{x:g}")
+        axes.yaxis.set_minor_formatter(FuncFormatter(rate_tick))
+
+
+def rate_tick(value: float, position: int | None) -> str:
+    return short_rate(value)
 
 
 def draw_convergence(axes: Axes, courses: Sequence[Sequence[float]]) -> None:

@@ -7,7 +7,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from urllc_cli.output.tables import as_csv
+from urllc_cli.output.table_files import as_csv
 from urllc_env.names import counted, require_known
 from urllc_env.physics.band import BandSchedule
 from urllc_env.physics.problem import SlotProblem
@@ -19,9 +19,11 @@ _VERSION = 1
 
 def as_json(schedule: Schedule | BandSchedule) -> dict[str, Any]:
     shared = {
-        "selected": np.flatnonzero(schedule.mask).tolist(), "count": schedule.count,
-        "proven": schedule.proven, "upper_bound": schedule.upper_bound,
-    }  # fmt: skip
+        "selected": np.flatnonzero(schedule.mask).tolist(),
+        "count": schedule.count,
+        "proven": schedule.proven,
+        "upper_bound": schedule.upper_bound,
+    }
     if isinstance(schedule, BandSchedule):
         blocks = [as_json(block) for block in schedule.blocks]
         return shared | {"block_of": schedule.block_of.tolist(), "blocks": blocks}
@@ -51,8 +53,9 @@ def _remarks(
     problem: SlotProblem, whole: Schedule | BandSchedule, blocks: Sequence[Schedule]
 ) -> str:
     if problem.error_variance is None:
-        is_open = whole.upper_bound is not None and not whole.proven
-        return f"; not proven, the optimum is at most {whole.upper_bound}" * is_open
+        if whole.upper_bound is None or whole.proven:
+            return ""
+        return f"; not proven, the optimum is at most {whole.upper_bound}"
     believed = _errors([block.believed for block in blocks if block.believed is not None])
     text = f"; mean error up to {max(own):.1e}" if (own := _errors(blocks)) else ""
     if not believed:

@@ -1,1 +1,1 @@
-"""Methods over a grid of settings, saved cell by cell."""
+"""Methods over a grid of settings or along a search, saved cell by cell."""

@@ -2,16 +2,19 @@
 
 import itertools
 import json
+import math
 from collections import defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 from urllc_cli.experiments.base import Experiment
+from urllc_cli.experiments.limits import MOST_POINTS
 from urllc_cli.experiments.table import require_own
 from urllc_cli.idle import warn_of_idle
 from urllc_cli.notices import warn
 from urllc_cli.values import parse_values
+from urllc_env.evaluation.limits import require_at_most
 from urllc_env.instances.make_scenario import FIELDS
 from urllc_env.names import require_known
 
@@ -25,6 +28,8 @@ class Point(NamedTuple):
     experiment: Experiment
     described: dict[str, Any]
     """What decides its problems."""
+    obstacle: str | None = None
+    """Why a stored sweep can measure nothing more here."""
 
 
 def parse_grid(words: Sequence[str], env: type[Experiment]) -> Grid:
@@ -44,16 +49,25 @@ def parse_grid(words: Sequence[str], env: type[Experiment]) -> Grid:
             warn(f"--grid {field} repeats a value, which is measured once")
     if not grid:
         raise ValueError("give at least one --grid FIELD=VALUE,VALUE,...")
+    size = math.prod(len(values) for values in grid.values())
+    require_at_most("the number of points of --grid", size, MOST_POINTS)
     return grid
 
 
+def combinations_of(grid: Grid) -> list[dict[str, Any]]:
+    """Each point's values, with the last field changing fastest."""
+    return [dict(zip(grid, values, strict=True)) for values in itertools.product(*grid.values())]
+
+
+def point_at(base: Experiment, values: dict[str, Any]) -> Point:
+    """A bad value is refused here."""
+    experiment = replace(base, options=base.options | values)
+    experiment.require_bounded()
+    return Point(values, experiment, experiment.describe())
+
+
 def points_of(base: Experiment, grid: Grid) -> list[Point]:
-    points = []
-    for combination in itertools.product(*grid.values()):
-        values = dict(zip(grid, combination, strict=True))
-        experiment = replace(base, options=base.options | values)
-        points.append(Point(values, experiment, experiment.describe()))
-    return points
+    return [point_at(base, values) for values in combinations_of(grid)]
 
 
 def warn_of_idle_settings(grid: Grid, points: Sequence[Point], given: Collection[str]) -> None:
@@ -70,8 +84,8 @@ def warn_of_idle_settings(grid: Grid, points: Sequence[Point], given: Collection
 
 def _changes_nothing(field: str, points: Sequence[Point]) -> bool:
     along = defaultdict(set)
-    for values, _, described in points:
-        elsewhere = tuple(value for name, value in values.items() if name != field)
-        nameless = described | {"scenario": described["scenario"] | {"name": None}}
+    for point in points:
+        elsewhere = tuple(value for name, value in point.values.items() if name != field)
+        nameless = point.described | {"scenario": point.described["scenario"] | {"name": None}}
         along[elsewhere].add(json.dumps(nameless, sort_keys=True))
     return all(len(distinct) == 1 for distinct in along.values())

@@ -1,11 +1,13 @@
 """A sweep's cells, one for each method at each point, and all that decides their results."""
 
+from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from urllc_cli.experiments.base import Experiment, Spread
+from urllc_cli.experiments.base import Experiment
+from urllc_cli.experiments.progress import Advance
 from urllc_cli.methods.names import Method
 from urllc_cli.methods.own_modules import Digests
 from urllc_cli.methods.plugins import plugin_home, plugins_of
@@ -16,7 +18,7 @@ from urllc_cli.sweeps.sources import Sources, as_sources, files_read
 
 
 class Version(NamedTuple):
-    """A method as it stood when the sweep was planned."""
+    """A method as it stood when the work was planned."""
 
     method: Method
     fingerprint: str
@@ -34,16 +36,25 @@ class Finished(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Cell:
+    """One method at one point."""
+
     name: str
-    values: dict[str, Any]
-    experiment: Experiment
-    described: dict[str, Any]
+    """Of its file."""
+    point: Point
     version: Version
 
-    def run(self) -> Finished:
+    @classmethod
+    def of(cls, place: str, point: Point, number: int, version: Version) -> "Cell":
+        """`place` names the point, and `number` is the method's among the others."""
+        experiment = replace(point.experiment, methods=(version.method,))
+        point = point._replace(experiment=experiment)
+        return cls(name=f"{place}-method{number}", point=point, version=version)
+
+    def run(self, advance: Advance | None = None) -> Finished:
         """Loads all anew, and refuses files that are not those of the plan."""
-        experiment, method = replace(self.experiment), self.version.method
-        if experiment.describe() != self.described:
+        experiment = replace(self.point.experiment)
+        method = self.version.method
+        if experiment.describe() != self.point.described:
             raise changed_midway("a channel, QoS or scenario file")
         watch: AbstractContextManager[Digests]
         watch = nullcontext({}) if method.is_ours else files_read()
@@ -51,12 +62,12 @@ class Cell:
             with watch as read:
                 if experiment.fingerprint(method) != self.version.fingerprint:
                     raise changed_midway(method.label)
-                (row,) = experiment.run()
+                (row,) = experiment.run(advance)
             sources = {} if method.is_ours else as_sources(read | imported, plugin_home(method))
         del row["differences"]  # a cell holds one method
-        (row,) = with_record([row], self.described)
+        (row,) = with_record([row], self.point.described)
         row["scenario_fields"] = row.pop("scenario")
-        row = {"scenario": row["scenario_fields"]["name"], **self.values, **row}
+        row = {"scenario": row["scenario_fields"]["name"], **self.point.values, **row}
         return Finished(self.name, row, self.version.sources | sources)
 
 
@@ -68,38 +79,43 @@ class Plan(NamedTuple):
 
 
 def changed_midway(what: str) -> ValueError:
-    return ValueError(f"{what} changed while the sweep ran, or differs on a worker")
+    return ValueError(f"{what} changed while the command ran, or differs on a worker")
 
 
-def plan_sweep(base: Experiment, grid: Grid) -> Plan:
+def plan_sweep(
+    base: Experiment,
+    grid: Grid,
+    make_points: Callable[[Experiment, Grid], list[Point]] = points_of,
+) -> Plan:
     """A bad point or method is refused here."""
-    versions = [_version(base, method) for method in base.methods]
-    points = points_of(base, grid)
+    versions = versions_of(base)
+    points = make_points(base, grid)
     cells = [
-        Cell(
-            name=f"point{index}-method{number}", values=values, described=described,
-            experiment=replace(experiment, methods=(version.method,)), version=version,
-        )
-        for index, (values, experiment, described) in enumerate(points)
+        Cell.of(f"point{index}", point, number, version)
+        for index, point in enumerate(points)
         for number, version in enumerate(versions)
-    ]  # fmt: skip
+    ]
     for point in points:
         if coverage := point.experiment.coverage():
             tell(coverage)
-    settings = {
-        "grid": grid,
+    described = [point.described for point in points]
+    return Plan(points, cells, {"grid": grid, **settings_of(base, versions), "points": described})
+
+
+def versions_of(base: Experiment) -> list[Version]:
+    """A bad method is refused here."""
+    return [_version(base, method) for method in base.methods]
+
+
+def settings_of(base: Experiment, versions: list[Version]) -> dict[str, Any]:
+    """What decides the results at every point."""
+    return {
         "methods": [[version.method.label, version.fingerprint] for version in versions],
         "method_options": base.options_of(*base.methods),
         "instances": base.instances,
         "time_limit": None if base.time_limit == float("inf") else base.time_limit,
-        "points": [point.described for point in points],
-        "precision": base.spread.precision and [base.spread.precision, base.spread.max_episodes],
-        "warm_up": base.spread.warm_up,
-        "user_target": None
-        if base.spread.user_target == Spread.user_target
-        else base.spread.user_target,
+        **base.run_options.as_settings(),
     }
-    return Plan(points, cells, settings)
 
 
 def _version(base: Experiment, method: Method) -> Version:

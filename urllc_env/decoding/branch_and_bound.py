@@ -81,9 +81,16 @@ def advance(geometry: Geometry, search: Search, depth: int, most_nodes: int) -> 
         record = value > best * (1 + _TIE)
         residue = geometry.targets[user] * geometry.inverse_snr[user] / search.costs[depth, cursor]
         load = load_with(
-            geometry, users, depth, x[depth], user, residue, x[depth + 1], search.work,
+            geometry,
+            users,
+            depth,
+            x[depth],
+            user,
+            residue,
+            x[depth + 1],
+            search.work,
             EXACT if record else _ROUGH,
-        )  # fmt: skip
+        )
         if load == np.inf:
             continue
         later = search.candidates[depth, cursor + 1 : search.counts[depth]]

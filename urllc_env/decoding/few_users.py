@@ -18,7 +18,7 @@ from urllc_env.physics.sinr import squared
 _MOST_USERS = 10
 # Wider than the tie of `branch_and_bound`, so that a clear winner here is the winner there.
 _TIE = 1e-8
-# Rounding could sway a bound that is nearer to the budget, or that rests on a smaller pivot.
+# Rounding could change a bound that is nearer to the budget, or that rests on a smaller pivot.
 _UNDER, _OVER, _LEAST_PIVOT = 1 - 1e-4, 1 + 1e-4, 1e-4
 _LOWER, _UPPER = 0, 1
 
@@ -88,9 +88,15 @@ def _heaviest_first(weights: Floats, users: Ints) -> int:
 
 @inlined
 def _join(
-    gram: Complexes, targets: Floats, inverse_snr: Floats, path: Ints, depth: int,
-    factors: Complexes, diagonals: Floats, side: int,
-) -> float:  # fmt: skip
+    gram: Complexes,
+    targets: Floats,
+    inverse_snr: Floats,
+    path: Ints,
+    depth: int,
+    factors: Complexes,
+    diagonals: Floats,
+    side: int,
+) -> float:
     """One side's bound on the load of `path[: depth + 1]`, or NaN if it is nearly singular.
 
     Fills row `depth` of that side's factor, and of `diagonals`, which holds each depth's Bₖₖ.

@@ -53,9 +53,13 @@ def heaviest_rows(problems: ProblemBatch, weights: Floats) -> Bools:
 
 @compiled
 def _short_searches(
-    channels: Complexes, targets: Floats, budget: float, weights: Floats,
-    masks: Bools, is_open: Bools,
-) -> None:  # fmt: skip
+    channels: Complexes,
+    targets: Floats,
+    budget: float,
+    weights: Floats,
+    masks: Bools,
+    is_open: Bools,
+) -> None:
     """Fill the open rows of `masks`, and close those whose search ends within one call."""
     num_users, num_antennas = channels.shape[1:]
     users, in_order, x = np.empty(num_users, np.int64), np.arange(num_users), np.empty(num_users)

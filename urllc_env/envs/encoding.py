@@ -37,8 +37,11 @@ def problem_spaces(source: ProblemSource, has_error: bool) -> dict[str, spaces.S
 
 def encode_problems(batch: ProblemBatch) -> Observation:
     """Channels (N, B·K·Nt·2) in the order block, user, antenna, (real, imaginary); and targets."""
-    (count, num_users), num_antennas = batch.sinr_targets.shape, batch.channels.shape[-1]
-    rows = batch.channels.reshape(count, -1, num_antennas)
+    count, num_users = batch.sinr_targets.shape
+    rows = batch.channels
+    num_antennas = rows.shape[-1]
+    if rows.ndim == 4:  # a band
+        rows = rows.reshape(count, -1, num_antennas)
     channels = np.empty((count, rows.shape[1] * num_antennas * 2), np.float32)
     targets = np.empty((count, num_users), np.float32)
     _encode(rows, batch.sinr_targets, batch.power, channels, targets)

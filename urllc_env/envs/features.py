@@ -14,63 +14,85 @@ from urllc_env.simulation.queues import TrafficState
 
 LIMIT = 3.0
 _CHANNEL = ("waiting", "cost", "strength", "error")
+_WAITING, _COST, _STRENGTH, _ERROR = range(len(_CHANNEL))
 FEATURES = {
     "mask": (*_CHANNEL, "overlap"),
     "band": (*_CHANNEL, "last chance", "blocks left"),
     "traffic": (*_CHANNEL, "urgency", "backlog", "fade", "missed"),
     "network": (
-        "waiting", "last slot", "backlog", "geometry", "gathered", "loudness", "best block",
+        "waiting",
+        "last slot",
+        "backlog",
+        "geometry",
+        "gathered",
+        "interference level",
+        "best block",
     ),
-}  # fmt: skip
+}
+"""The names of a user's numbers in each environment. Stored agents rely on order and scales."""
 _NETWORK_COLUMNS = [network.FEATURES.index(name) for name in FEATURES["network"]]
-_TINY = 1e-150
+_TINY = 1e-150  # keeps logarithms and ratios finite for a channel of 0, even when it is squared
 Features = NDArray[np.float32]
 
 
 def slot_features(problems: ProblemBatch) -> Features:
-    """(N, K·F) of one block."""
+    """(N, K·F) of N problems of one block. The overlap is near 0 for independent channels."""
+    _, num_users, num_antennas = problems.channels.shape
     norms = np.linalg.norm(problems.channels, axis=2, keepdims=True)
-    units, (_, users, antennas) = problems.channels / (norms + _TINY), problems.channels.shape
-    # The mean over the others of |uⱼᴴuₖ|², without a K × K matrix.
-    shared = np.einsum("nka,nka->nk", units @ (units.conj().mT @ units), units.conj()).real
-    overlap = np.maximum(shared - 1, 0) * antennas / max(users - 1, 1) - 1
+    directions = problems.channels / (norms + _TINY)
+    # Σⱼ |uⱼᴴuₖ|² without a K × K matrix. A user's own term is 1, and another's 1/Nt on average.
+    covariance = directions.conj().mT @ directions
+    alignment = np.einsum("nka,nka->nk", directions @ covariance, directions.conj()).real
+    overlap = np.maximum(alignment - 1, 0) * num_antennas / max(num_users - 1, 1) - 1
     return _joined(problems, np.ones(overlap.shape, np.bool_), overlap)
 
 
 def band_features(bands: ProblemBatch, served: Bools, blocks: Ints) -> Features:
-    """From who is served (N, K), and the block (N,) to fill next."""
-    count = bands.by_block.shape[1]
-    now = bands.at_blocks(np.minimum(blocks, count - 1))
-    is_later = np.arange(count) > blocks[:, None]
-    later = (bands.snr.reshape(len(bands), count, -1) * is_later[..., None]).max(axis=1)
-    left = np.broadcast_to((2 * is_later.mean(axis=1) - 1)[:, None], served.shape)
-    waiting = ~served & (blocks < count)[:, None]
-    return _joined(now, waiting, 2 * _log_ratio(now.snr, later), left)
+    """(N, K·F) of N bands, from who is `served` (N, K) and the `blocks` (N,) to fill next."""
+    num_blocks = bands.by_block.shape[1]
+    now = bands.at_blocks(np.minimum(blocks, num_blocks - 1))
+    is_later = np.arange(num_blocks) > blocks[:, None]
+    snr = bands.snr.reshape(len(bands), num_blocks, -1)
+    best_later_snr = np.where(is_later[..., None], snr, 0).max(axis=1)
+    last_chance = 2 * _log_ratio(now.snr, best_later_snr)
+    blocks_left = np.broadcast_to((2 * is_later.mean(axis=1) - 1)[:, None], served.shape)
+    waiting = ~served & (blocks < num_blocks)[:, None]
+    return _joined(now, waiting, last_chance, blocks_left)
 
 
 def traffic_features(state: TrafficState) -> Features:
-    backlog, urgency = state.backlog, 3 / np.maximum(state.slots_left, 1) - 1
+    """(N, K·F) of N cells with queues."""
+    backlog = state.backlog
+    urgency = 3 / np.maximum(state.slots_left, 1) - 1  # 2 in the last slot, 0 with three left
     fade = _log_ratio(state.problems.snr, state.mean_snr)
-    missed = 3 * state.miss_share
+    missed = LIMIT * state.miss_share
     return _joined(state.problems, backlog > 0, urgency, np.log(backlog.clip(1)), fade, missed)
 
 
 def network_features(state: NetworkState) -> Features:
-    """(N, U·7) what the network shows with `observation="features"`, for a scheduler to read."""
+    """(N, U·7) what the network shows with `observation="features"`, for a scheduler to read.
+
+    A user whose packets all await their feedback does not count as waiting.
+    """
     shown = network.features_of(state)[..., _NETWORK_COLUMNS]
     return shown.reshape(len(shown), -1).astype(np.float32)
 
 
 def _joined(problems: ProblemBatch, waiting: Bools, *more: Floats) -> Features:
-    snr, targets = problems.snr, problems.sinr_targets
-    spare, heard = _log_ratio(snr, targets), snr > 0
-    typical = (spare * heard).sum(axis=1) / np.maximum(heard.sum(axis=1), 1)
+    """(N, K·F) the channel's features and then `more`, each (N, K), for the `waiting` (N, K)."""
+    snr = problems.snr
+    targets = problems.sinr_targets
+    log_margin = _log_ratio(snr, targets)
+    is_reached = snr > 0
+    mean_log_margin = (log_margin * is_reached).sum(axis=1) / np.maximum(is_reached.sum(axis=1), 1)
     columns = np.zeros((*waiting.shape, len(_CHANNEL) + len(more)))
-    columns[..., 0], columns[..., 1] = 1, 2 * np.exp(-np.maximum(spare, 0))
-    columns[..., 2] = spare - typical[:, None]
+    columns[..., _WAITING] = 1
+    # Twice the share of the budget that the user needs alone, so from 0 to 2.
+    columns[..., _COST] = 2 * np.exp(-np.maximum(log_margin, 0))
+    columns[..., _STRENGTH] = log_margin - mean_log_margin[:, None]
     if problems.error_variance is not None:
-        noise = problems.power * problems.channels.shape[-1] * problems.error_variance
-        columns[..., 3] = np.sqrt(targets * noise / (snr + _TINY))
+        error_power = problems.power * problems.channels.shape[-1] * problems.error_variance
+        columns[..., _ERROR] = np.sqrt(targets * error_power / (snr + _TINY))
     columns[..., len(_CHANNEL) :] = np.stack(more, axis=-1)
     columns = columns.clip(-LIMIT, LIMIT) * waiting[..., None]
     return np.asarray(columns.reshape(len(columns), -1), np.float32)

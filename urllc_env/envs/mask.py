@@ -1,5 +1,6 @@
 """`URLLC-Mask-v0`: choose all users at once."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,7 @@ class MaskSimulator(MaskingSimulator):
         super().__init__(count, scenario, **options)
         self._served: Bools | None = None
         self._everywhere = np.ones(count, np.bool_)
+        self._nowhere = np.zeros(count, np.bool_)
         self._show()
 
     def start(self, fresh: ProblemBatch, rows: Ints | None = None) -> None:
@@ -49,9 +51,8 @@ class MaskSimulator(MaskingSimulator):
         outcome = Outcome(
             verdicts.served, feasible, verdicts.sinr, verdicts.power / problems.power, terminated
         )
-        truncated = np.zeros(self.count, np.bool_)
         info = self._with_masks(self._info(verdicts, feasible), masks)
-        return Transition(self._scored(outcome), terminated, truncated, info)
+        return Transition(self._scored(outcome), terminated, self._nowhere.copy(), info)
 
     def scene(self, row: int) -> Scene:
         return self._scene_of(row, self.problems, self._served)
@@ -81,6 +82,18 @@ class MaskEnv(SingleEnv):
     """
 
     simulator_class = MaskSimulator
+
+    @cached_property
+    def _nothing_sent(self) -> dict[str, Any]:
+        return super()._first_info()
+
+    def _first_info(self) -> dict[str, Any]:
+        """A copy, since every step needs a reset, and building this anew would add a sixth."""
+        info = self._nothing_sent.copy()
+        for key, value in info.items():
+            if isinstance(value, np.ndarray):
+                info[key] = value.copy()
+        return info
 
 
 class MaskVectorEnv(BatchedEnv):

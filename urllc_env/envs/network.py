@@ -1,7 +1,7 @@
 """`URLLC-Network-v0`: many stations that interfere, with queues over a band and HARQ."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, cast
 
 import numpy as np
 from gymnasium import spaces
@@ -13,83 +13,111 @@ from urllc_env.envs.features import Features, network_features
 from urllc_env.envs.fronts.single import SingleEnv
 from urllc_env.envs.fronts.vector import BatchedEnv
 from urllc_env.envs.network_encoding import encode_network, network_spaces
+from urllc_env.envs.own_observation import OwnObservation
 from urllc_env.envs.rewards import Outcome, Reward, minus_misses
 from urllc_env.envs.simulator import ScenarioLike, Simulator, Transition, warn_of_whole_file
 from urllc_env.envs.starts import Generators
 from urllc_env.envs.weights import shares_from_weights
 from urllc_env.instances.file_drops import FileDrops
 from urllc_env.instances.sources import ProblemSource
+from urllc_env.network.mac.harq import NO_PACKET
+from urllc_env.network.settings import DEFAULT_SCENARIO
 from urllc_env.network.simulation import Network, NetworkReport, as_action
-from urllc_env.network.source import DEFAULT_SCENARIO, make_network
+from urllc_env.network.source import make_network
+from urllc_env.network.stages.own import METHODS as STAGE_METHODS
 from urllc_env.network.state import NetworkState
 from urllc_env.physics.problem import ProblemBatch
 from urllc_env.pictures.scene import NetworkScene
-from urllc_env.simulation.queues import oldest
 from urllc_env.simulation.traffic import TRAFFIC_FIELDS
+
+_INFO_KEYS = ("served", "missed", "delay", "arrived", "sinr", "beamformers", "power")
 
 
 def play_slot(network: Network, action: NDArray[Any]) -> tuple[NetworkReport, Outcome]:
     """`Network.send`, and what a reward is given of it. Every action is feasible."""
-    (count, blocks, _), queues = network.shape, network.queues
+    count, blocks, _ = network.shape
+    queues = network.queues
     miss_share = queues.missed / np.maximum(queues.missed + queues.delivered, 1)
-    report, never = network.send(action), np.zeros(count, np.bool_)
-    spent = report.power.sum(axis=(1, 2)) / (
-        blocks * network.source.size[0] * network.problems.power
+    report = network.send(action)
+    budgets = blocks * network.source.size[0] * network.problems.power
+    outcome = Outcome(
+        served=report.served.copy(),
+        feasible=np.ones(count, np.bool_),
+        sinr=report.sinr,
+        power_share=report.power.sum(axis=(1, 2)) / budgets,
+        terminated=np.zeros(count, np.bool_),
+        missed=report.missed.copy(),
+        miss_share=miss_share,
     )
-    return report, Outcome(
-        report.served, ~never, report.sinr, spent, never, report.missed, miss_share
-    )
+    return report, outcome
 
 
 class NetworkSimulator(Simulator):
-    kind, default_scenario = "network", DEFAULT_SCENARIO
-    override_names = (*TRAFFIC_FIELDS, *Simulator.override_names)
+    kind = "network"
+    default_scenario = DEFAULT_SCENARIO
+    override_names = (*TRAFFIC_FIELDS, *STAGE_METHODS, *Simulator.override_names)
     actions = ("mask", "power", "weights")
+    own_observation: OwnObservation | None = None
 
     def __init__(
-        self, count: int, scenario: ScenarioLike | None = None, *, action: str = "mask",
-        observation: str = "full", record: bool = False, reward: Reward = minus_misses,
+        self,
+        count: int,
+        scenario: ScenarioLike | None = None,
+        *,
+        action: str = "mask",
+        observation: str | Callable[[NetworkState], Any] = "full",
+        observation_space: spaces.Space[Any] | None = None,
+        record: bool = False,
+        reward: Reward = minus_misses,
         **options: Any,
-    ) -> None:  # fmt: skip
+    ) -> None:
+        if callable(observation):
+            self.own_observation = OwnObservation(observation, observation_space)
+            # Whatever is one array goes the way of the features.
+            is_dict = isinstance(observation_space, spaces.Dict)
+            observation = "full" if is_dict else "features"
+        elif observation_space is not None:
+            raise ValueError("observation_space has no effect unless observation is a function")
         self._take_forms(action, observation)
         if not isinstance(record, bool):
             raise ValueError(f"record must be True or False, got {record!r}")
-        for name in ("checker", "solver") if action != "mask" else ():
-            if options.get(name) is not None:
-                raise ValueError(
-                    f"{name} has no effect with action={action!r}, whose beams need none"
-                )
+        _require_checker_in_use(action, options)
         super().__init__(count, scenario or DEFAULT_SCENARIO, reward=reward, **options)
         self.network = Network(self.episodes, count, self.check)
-        self._records, users = record, self.network.shape[2]
+        self._records = record
+        users = self.network.shape[2]
         self.observation_space, self.action_space = self.spaces_for(users)
-        self._sent = np.zeros(self.network.shape)
-        self._missed = np.zeros((count, users), np.int64)
+        if self.own_observation is not None:
+            self.observation_space = self.own_observation.space
+        self._last_powers = np.zeros(self.network.shape)
+        self._last_missed = np.zeros((count, users), np.int64)
 
     def spaces_for(self, users: int) -> tuple[spaces.Space[Any], spaces.Space[Any]]:
-        """Of observations and actions, for all users or for one station's."""
+        """Of the built-in observations and of actions, for all users or for one station's."""
         shown = self.space_of(network_spaces(self.episodes, users), users)
         vars(shown)["stations"] = users // self.source.num_users
+        entries = self.network.shape[1] * users
         if self.action == "weights":
             return shown, box(2 * users, low=-1)
-        return shown, (spaces.MultiBinary if self.action == "mask" else box)(
-            self.network.shape[1] * users
-        )
+        return shown, spaces.MultiBinary(entries) if self.action == "mask" else box(entries)
 
     def _make_source(self, scenario: ScenarioLike, overrides: dict[str, Any]) -> ProblemSource:
         self.episodes = make_network(scenario, **overrides)
-        kept = self.episodes.kept
-        if isinstance(kept, FileDrops) and kept.split is None and not kept.is_one_site:
+        stored = self.episodes.stored_drops
+        if isinstance(stored, FileDrops) and stored.split is None and not stored.is_one_site:
             warn_of_whole_file()
-        return self.episodes.source
+        return self.episodes.scenario
 
     def reset(self, rngs: Generators, rows: Ints | None = None) -> None:
         each = [rngs] * self.count if isinstance(rngs, np.random.Generator) else rngs
         starting = np.arange(self.count) if rows is None else rows
-        self._arrived = self.network.start(
-            [self.episodes.draw(each[row]) for row in starting], rows
-        )
-        self.problems, self._sent[starting], self._missed[starting] = self.network.problems, 0, 0
+        episodes = [self.episodes.draw(each[row]) for row in starting]
+        self._arrived = self.network.start(episodes, rows)
+        self.problems = self.network.problems
+        # The stations' history holds the last powers too, so they are not changed in place.
+        self._last_powers = self._last_powers.copy()
+        self._last_powers[starting] = 0
+        self._last_missed[starting] = 0
 
     def as_batch(self, problems: Sequence[object]) -> ProblemBatch:
         raise ValueError("this environment cannot be reset to a given problem")
@@ -99,50 +127,95 @@ class NetworkSimulator(Simulator):
         return self.network.state()
 
     def observe(self) -> Observation:
-        return encode_network(self.state())
+        if self.own_observation is not None:
+            return cast(Observation, self.own_observation(self.state()))
+        return encode_network(self._shared_state(), shows_awaiting=self.episodes.has_late_feedback)
 
     def features(self) -> Features:
-        return network_features(self.state())
+        if self.own_observation is not None:
+            return cast(Features, self.own_observation(self.state()))
+        return network_features(self._shared_state())
 
     def open_entries(self) -> Bools:
-        return np.tile(oldest(self.network.queues.packets) > 0, self.network.shape[1])
+        """By what the stations know, so a packet that awaits its feedback may be repeated."""
+        return np.tile(self.network.knowledge.next_places != NO_PACKET, self.network.shape[1])
 
     def step(self, actions: Any) -> Transition:
         self.require_started()
-        network, (count, blocks, users) = self.network, self.network.shape
+        network = self.network
+        count, blocks, users = network.shape
         if self.action == "weights":
-            action = shares_from_weights(self.state(), actions)
+            action = shares_from_weights(self._shared_state(), actions)
         else:
             action = as_action(actions, (count, blocks * users), is_mask=self.action == "mask")
-        true = network.links.true.copy() if self._records else None
+        true_channels = np.asarray(network.true_channels) if self._records else None
         report, self.outcome = play_slot(network, action.reshape(network.shape))
-        self.problems, self._arrived = network.problems, report.arrived
-        self._sent, self._missed = report.power / self.problems.power, report.missed.copy()
-        ends = np.zeros(count, np.bool_), network.slot >= network.length
-        return Transition(self._rewards(self.outcome), *ends, self._told(report, true))
+        self.problems = network.problems
+        self._arrived = report.arrived
+        self._last_powers = report.power
+        self._last_missed = report.missed.copy()
+        return Transition(
+            rewards=self._rewards(self.outcome),
+            terminated=np.zeros(count, np.bool_),
+            truncated=network.slot >= network.length,
+            info=self._as_info({key: getattr(report, key) for key in _INFO_KEYS}, true_channels),
+        )
 
     def first_info(self) -> dict[str, NDArray[Any]]:
-        network, (count, blocks, users) = self.network, self.network.shape
-        beams = np.zeros((count, blocks, self.source.num_antennas, users), np.complex128)
-        counts, none = np.zeros((count, users), np.int64), np.zeros(network.shape)
-        report = NetworkReport(counts > 0, counts, counts, self._arrived, none, beams, none)
-        return self._told(report, np.zeros_like(network.links.true) if self._records else None)
+        count, blocks, users = self.network.shape
+        stations, _, _, antennas = self.episodes.size
+        nothing_sent: dict[str, NDArray[Any]] = {
+            "served": np.zeros((count, users), np.bool_),
+            "missed": np.zeros((count, users), np.int64),
+            "delay": np.zeros((count, users), np.int64),
+            "arrived": self._arrived,
+            "sinr": np.zeros((count, blocks, users)),
+            "beamformers": np.zeros((count, blocks, antennas, users), np.complex128),
+            "power": np.zeros((count, blocks, users)),
+        }
+        links = (count, blocks, users, stations, antennas)
+        return self._as_info(nothing_sent, np.zeros(links, np.complex64) if self._records else None)
 
     def scene(self, row: int) -> NetworkScene:
         self.require_started()
-        network, queues = self.network, self.network.queues
-        arrays = (self._sent, self._missed, queues.missed, queues.delivered)
-        sent, missing, missed, delivered = (array[row].copy() for array in arrays)
-        drop, slots = network.drops[row], int(network.slot[row])
-        return NetworkScene(drop, self.episodes.station_of, sent, missing, missed, delivered, slots)
+        network = self.network
+        return NetworkScene(
+            network.drops[row],
+            self.episodes.station_of,
+            self._last_powers[row] / self.problems.power,
+            self._last_missed[row].copy(),
+            network.queues.missed[row].copy(),
+            network.queues.delivered[row].copy(),
+            int(network.slot[row]),
+        )
 
-    def _told(self, report: NetworkReport, true: NDArray[Any] | None) -> dict[str, NDArray[Any]]:
-        info = {key: value.copy() for key, value in report._asdict().items()}
-        info |= {"mask": report.power > 0} if self.action == "weights" else {}
-        info |= {} if true is None else {"true_channels": true}
-        for key in {"beamformers", "true_channels"} & info.keys() if self._real_info else ():
-            info[key] = np.stack([info[key].real, info[key].imag], -1)
+    def _shared_state(self) -> NetworkState:
+        """For our own readers, which need no copies."""
+        self.require_started()
+        return self.network.shared_state()
+
+    def _as_info(
+        self, results: dict[str, NDArray[Any]], true_channels: NDArray[Any] | None
+    ) -> dict[str, NDArray[Any]]:
+        info = {key: value.copy() for key, value in results.items()}
+        if self.action == "weights":
+            info["mask"] = info["power"] > 0
+        if true_channels is not None:
+            info["true_channels"] = true_channels
+        if self._real_info:
+            for key in {"beamformers", "true_channels"} & info.keys():
+                info[key] = np.stack([info[key].real, info[key].imag], -1)
         return info
+
+
+def _require_checker_in_use(action: str, options: dict[str, Any]) -> None:
+    for name in ("checker", "solver"):
+        if options.get(name) is None:
+            continue
+        if action != "mask":
+            raise ValueError(f"{name} has no effect with action={action!r}, whose beams need none")
+        if options.get("precoder") is not None:
+            raise ValueError(f"{name} has no effect beside your own precoder")
 
 
 class NetworkEnv(SingleEnv):
@@ -151,13 +224,16 @@ class NetworkEnv(SingleEnv):
     Actions:
         B·U entries, block by block. With `action="mask"`, a `MultiBinary` of the users sent to.
         With `action="power"`, a `Box` of each beam's share of its block's budget. A user's blocks
-        all carry its oldest packet. Users with no packet are ignored. With `action="weights"`,
-        a `Box(-1, 1, (U·2,))` of each user's log weight and log power, for `utility`'s decoder.
+        all carry its oldest packet that awaits no feedback, or else repeat its oldest. Users with
+        no packet are ignored. With `action="weights"`, a `Box(-1, 1, (U·2,))` of each user's log
+        weight and log power, for `utility`'s allocator.
     Observations:
         `TrafficEnv`'s for U users and B blocks, with "channels" and "csi_error" over the noise plus
         the reported interference. As levels: "interference" and "last_interference" (B·U,), and
         "path_gains" (U·S,), each user's own station first. "gathered" (U,) is in packets.
-        With `observation="features"`, one flat `Box` of a few numbers per user.
+        Under late feedback, "awaiting" (U·D,) marks the packets of "queue" whose outcome is not
+        yet known. With `observation="features"`, one flat `Box` of a few numbers per user. With
+        a function of the `NetworkState`, what that returns, in `observation_space`.
     Reward:
         Minus the packets whose deadline passed.
     End:
@@ -166,8 +242,8 @@ class NetworkEnv(SingleEnv):
         "beamformers" (B, Nt, U). With `record`, it has "true_channels" (B, U, S, Nt).
     Arguments:
         `scenario`, by default "workshop", and the settings of `make_network`; `action`;
-        `observation`; `checker` and `solver` for masks; `record`; `reward`; `render_mode`;
-        `real_info`.
+        `observation` and `observation_space`; `checker` and `solver` for masks; `record`;
+        `reward`; `render_mode`; `real_info`.
     """
 
     simulator_class = NetworkSimulator

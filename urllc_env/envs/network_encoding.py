@@ -1,15 +1,15 @@
 """A `NetworkState` as an observation, of the whole network or of one station."""
 
-from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import numpy as np
 from gymnasium import spaces
 from numpy.typing import NDArray
 
-from urllc_env.arrays import Observation
-from urllc_env.envs.encoding import TOP_LEVEL, box, levels
-from urllc_env.envs.queue_encoding import encode_traffic, queue_spaces
+from urllc_env.arrays import Ints, Observation
+from urllc_env.envs.encoding import TOP_LEVEL, box, encode_problems, levels
+from urllc_env.envs.queue_encoding import encode_queues, queue_spaces
 from urllc_env.network.source import NetworkSource
 from urllc_env.network.state import NetworkState
 
@@ -20,31 +20,55 @@ _MOST_GATHERED = 2.0
 def network_spaces(source: NetworkSource, num_users: int) -> dict[str, spaces.Space[Any]]:
     """For all U users, or for the K of one station."""
     stations, _, blocks, antennas = source.size
-    sizes = dict.fromkeys(_BY_BLOCK[1 if source.has_error else 2 :], blocks * num_users)
-    sizes |= {"sinr_targets": num_users, "path_gains": num_users * stations}
-    return {
-        **{name: box(size, TOP_LEVEL) for name, size in sizes.items()},
-        **queue_spaces(num_users, int(source.deadlines.max())),
-        "channels": box(blocks * num_users * antennas * 2, TOP_LEVEL, -TOP_LEVEL),
-        "gathered": box(num_users, _MOST_GATHERED),
-    }
-
-
-def encode_network(state: NetworkState) -> Observation:
-    """Channels and their error are shown over the noise plus the reported interference."""
-    heard, noise, stations = state.problems[:], 1 + state.interference, state.num_stations
-    heard.channels = heard.channels / np.sqrt(noise)[..., None]
-    heard.error_variance = None if heard.error_variance is None else heard.error_variance / noise
-    # Each user's own station comes first, so that one policy can serve every station.
-    order = (state.station_of[..., None] + np.arange(stations)) % stations
+    depth = int(source.deadlines.max())
     shown = {
+        "channels": box(blocks * num_users * antennas * 2, TOP_LEVEL, -TOP_LEVEL),
+        "interference": box(blocks * num_users, TOP_LEVEL),
+        "last_interference": box(blocks * num_users, TOP_LEVEL),
+        "sinr_targets": box(num_users, TOP_LEVEL),
+        "path_gains": box(num_users * stations, TOP_LEVEL),
+        "gathered": box(num_users, _MOST_GATHERED),
+        **queue_spaces(num_users, depth),
+    }
+    if source.has_error:
+        shown["csi_error"] = box(blocks * num_users, TOP_LEVEL)
+    if source.has_late_feedback:
+        shown["awaiting"] = box(num_users * depth)
+    return shown
+
+
+def encode_network(state: NetworkState, shows_awaiting: bool | None = None) -> Observation:
+    """Channels and their error are shown over the noise plus the reported interference.
+
+    By default, "awaiting" is shown if the state's traffic has a feedback delay.
+    """
+    noise = 1 + state.interference
+    heard = state.problems[:]
+    heard.channels = heard.channels / np.sqrt(noise)[..., None]
+    if heard.error_variance is not None:
+        heard.error_variance = heard.error_variance / noise
+    count, users, stations = state.path_gains.shape
+    gains = state.path_gains.reshape(count, -1).take(_own_station_first(users, stations), axis=1)
+    shown: Observation = {
         "interference": levels(state.interference),
         "last_interference": levels(state.last_interference),
-        "path_gains": levels(heard.power * np.take_along_axis(state.path_gains, order, axis=2)),
+        "path_gains": levels(heard.power * gains),
         "gathered": np.minimum(state.gathered, _MOST_GATHERED),
     }
+    if shows_awaiting is None:
+        shows_awaiting = state.traffic is not None and state.traffic.feedback_delay > 0
+    if shows_awaiting and state.awaiting is not None:
+        shown["awaiting"] = state.awaiting
     flat = {key: value.reshape(len(noise), -1).astype(np.float32) for key, value in shown.items()}
-    return encode_traffic(replace(state, problems=heard)) | flat
+    return encode_problems(heard) | encode_queues(state) | flat
+
+
+@cache
+def _own_station_first(users: int, stations: int) -> Ints:
+    """(U·S,) an order of the links in which one policy can serve every station."""
+    each = np.arange(users)[:, None]
+    order = (each // (users // stations) + np.arange(stations)) % stations
+    return np.asarray(each * stations + order).ravel()
 
 
 def by_station(observation: Any, stations: int, blocks: int) -> Any:

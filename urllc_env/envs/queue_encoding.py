@@ -17,6 +17,10 @@ def queue_spaces(num_users: int, depth: int) -> dict[str, spaces.Space[Any]]:
 
 
 def encode_traffic(state: TrafficState) -> Observation:
+    return encode_problems(state.problems) | encode_queues(state)
+
+
+def encode_queues(state: TrafficState) -> Observation:
     count, _, depth = state.queue.shape
     shown = {
         "backlog": state.backlog / depth,
@@ -25,7 +29,7 @@ def encode_traffic(state: TrafficState) -> Observation:
         "queue": state.queue.reshape(count, -1),
         "mean_snr": levels(state.mean_snr),
     }
-    return encode_problems(state.problems) | {k: v.astype(np.float32) for k, v in shown.items()}
+    return {k: v.astype(np.float32) for k, v in shown.items()}
 
 
 def statistics_spaces(num_users: int) -> dict[str, spaces.Space[Any]]:

@@ -25,8 +25,9 @@ def register_environments() -> None:
 def parallel_env(scenario: Any = None, **options: Any) -> Any:
     """`URLLC-Network-v0` for PettingZoo, with an agent per station: "station_0", and so on.
 
-    It takes that environment's arguments, and `reward_scope`: "shared", or "station" for each
-    station's own.
+    It takes that environment's arguments, and two more. `reward_scope` is "shared", or "station"
+    for each station's own reward. `action_mask=False` leaves "action_mask" out of `info`, as
+    TorchRL needs.
     """
     from urllc_env.envs.parallel import StationsEnv
 

@@ -52,7 +52,8 @@ class Simulator(ABC):
     default_scenario: ClassVar[str] = "hotspot"
     has_blocks: ClassVar[bool] = False
     actions: ClassVar[tuple[str, ...]] = ("mask", "weights")
-    action, shows_features = "mask", False
+    action = "mask"
+    shows_features = False
 
     def __init__(
         self,
@@ -153,10 +154,13 @@ class Simulator(ABC):
         """What `reset` tells: a step's keys, as recorders need, with nothing sent yet."""
         count, users, antennas = self.count, self.source.num_users, self.source.num_antennas
         nothing = Verdicts(
-            np.ones(count, np.bool_), np.zeros((count, users), np.bool_),
-            np.zeros((count, antennas, users), np.complex128), np.zeros((count, users)),
-            np.zeros(count), np.ones((count, users)) if self.has_error else None,
-        )  # fmt: skip
+            np.ones(count, np.bool_),
+            np.zeros((count, users), np.bool_),
+            np.zeros((count, antennas, users), np.complex128),
+            np.zeros((count, users)),
+            np.zeros(count),
+            np.ones((count, users)) if self.has_error else None,
+        )
         return self._info(nothing, nothing.feasible)
 
     def _make_source(self, scenario: ScenarioLike, overrides: dict[str, Any]) -> ProblemSource:
@@ -169,8 +173,11 @@ class Simulator(ABC):
 
     def _take_forms(self, action: str, observation: str) -> None:
         require_known("action", action, self.actions)
+        if callable(observation):
+            raise ValueError("only URLLC-Network-v0 takes a function as observation")
         require_known("observation", observation, OBSERVATIONS)
-        self.action, self.shows_features = action, observation == "features"
+        self.action = action
+        self.shows_features = observation == "features"
 
     def space_of(self, shown: dict[str, spaces.Space[Any]], num_users: int) -> spaces.Space[Any]:
         """`shown`, or the users' features. The space names its environment for policies."""
@@ -178,6 +185,7 @@ class Simulator(ABC):
         if self.shows_features:
             space = box(num_users * len(FEATURES[self.kind]), LIMIT, -LIMIT)
         vars(space)["environment"] = self.kind
+        vars(space)["action"] = self.action
         return space
 
     def _rewards(self, outcome: Outcome) -> Floats:
@@ -216,10 +224,17 @@ class MaskingSimulator(Simulator):
     decode = staticmethod(heaviest_masks)
 
     def __init__(
-        self, count: int, scenario: ScenarioLike | None = None, *, infeasible: str | None = None,
-        penalty: float | None = None, reward: Reward = users_served, action: str = "mask",
-        observation: str = "full", **options: Any,
-    ) -> None:  # fmt: skip
+        self,
+        count: int,
+        scenario: ScenarioLike | None = None,
+        *,
+        infeasible: str | None = None,
+        penalty: float | None = None,
+        reward: Reward = users_served,
+        action: str = "mask",
+        observation: str = "full",
+        **options: Any,
+    ) -> None:
         self._take_forms(action, observation)
         if action == "weights" and (infeasible, penalty) != (None, None):
             raise ValueError(
@@ -263,7 +278,9 @@ def _as_source(scenario: ScenarioLike, overrides: dict[str, Any]) -> ProblemSour
         if stored is None:
             for name in ("split", "split_rule"):
                 if overrides.get(name) not in (None, "all"):
-                    raise ValueError(f"{name} only applies with channels; seeds part drawn ones")
+                    raise ValueError(
+                        f"{name} only applies with channels; generated ones are split by seed"
+                    )
         elif not stored.is_chosen and stored.can_split(made.num_users):
             warn_of_whole_file()
         return made

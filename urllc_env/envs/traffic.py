@@ -21,6 +21,7 @@ from urllc_env.envs.queue_encoding import (
 from urllc_env.envs.rewards import Outcome, PacketsDelivered, Reward
 from urllc_env.envs.simulator import MaskingSimulator, ScenarioLike, Simulator, Transition
 from urllc_env.envs.starts import Generators
+from urllc_env.network.stages.keywords import refuse_in_one_cell
 from urllc_env.physics.problem import ProblemBatch
 from urllc_env.pictures.scene import Scene
 from urllc_env.simulation.cell import Cell, SlotReport
@@ -36,11 +37,17 @@ class TrafficSimulator(MaskingSimulator):
     tells_statistics = False
 
     def __init__(
-        self, count: int, scenario: ScenarioLike | None = None, *, fairness: float = 0.0,
-        reward: Reward | None = None, **options: Any,
-    ) -> None:  # fmt: skip
+        self,
+        count: int,
+        scenario: ScenarioLike | None = None,
+        *,
+        fairness: float = 0.0,
+        reward: Reward | None = None,
+        **options: Any,
+    ) -> None:
         if reward is not None and fairness:
             raise ValueError("fairness belongs to the default reward; give one or the other")
+        refuse_in_one_cell(options)
         traffic, options = part_traffic({"scenario": scenario, **options})
         reward = PacketsDelivered(fairness) if reward is None else reward
         super().__init__(count, reward=reward, **options)

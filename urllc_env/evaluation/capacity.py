@@ -5,40 +5,61 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 Point = Mapping[str, Any]
-"""A `TrafficResult`'s fields, and its `arrival_rate`."""
+"""A `TrafficResult`'s fields, and the quantity that was varied."""
 _LOSSES_TO_TELL = 3
 """Seeing no loss says little about a share at which fewer than these were to be expected."""
 
 
-def load_at(curve: Sequence[Point], loss: float) -> dict[str, float | None]:
-    """The "load" and its limits "low95" and "high95", from points in order of falling load.
+def load_at(
+    curve: Sequence[Point], loss: float, over: str = "arrival_rate"
+) -> dict[str, float | None]:
+    """Interpolate the value of the quantity `over` at which `loss` is lost.
 
-    The loss's upper limit gives the load's lower one. Each is None where the points do not show it.
+    Args:
+        curve: Points from the hardest to the easiest, such as in order of falling load.
+        loss: A share of the packets.
+        over: The key of the quantity in each point.
+
+    Returns:
+        The "load", and its limits "low95" and "high95". Each is None where the points do not
+        enclose it. The limits are where those of the loss reach `loss`.
     """
-    first = next((n for n, point in enumerate(curve) if point["miss_rate"] <= loss), 0)
-    is_too_short = (
-        not curve[first]["miss_rate"] and curve[first]["packets"] * loss < _LOSSES_TO_TELL
-    )
-    if not first or is_too_short:
-        return dict.fromkeys(("load", "low95", "high95"))
-    above, below = curve[first - 1 : first + 1]
+
+    def crossing(index: int, key: str, at_easier: float | None = None) -> float:
+        """Between the point `index` and the harder one before it."""
+        harder, easier = curve[index - 1], curve[index]
+        less = easier[key] if at_easier is None else at_easier
+        # Linear in the logarithm of the loss.
+        share = math.log(loss / less) / math.log(harder[key] / less) if less else 1.0
+        return float(easier[over] + share * (harder[over] - easier[over]))
+
+    first_met = _first_at_most(curve, "miss_rate", loss)
+    if not first_met or _is_too_short(curve[first_met], loss):
+        return {"load": None, "low95": None, "high95": None}
     # A point with no loss gives no slope, so its upper limit stands in, or its load as it is.
-    seen = below["miss_rate"] or min(below["high95"] or loss, loss)
-    load = _between(above, below, above["miss_rate"], seen, loss)
+    met = curve[first_met]
+    load = crossing(first_met, "miss_rate", met["miss_rate"] or min(met["high95"] or loss, loss))
     if any(point["high95"] is None for point in curve):
         return {"load": load, "low95": None, "high95": None}
-    low = high = None
-    last = max(n for n, point in enumerate(curve) if point["high95"] > loss)
-    if last + 1 < len(curve):
-        above, below = curve[last : last + 2]
-        low = min(load, _between(above, below, above["high95"], below["high95"], loss))
-    if first := next(n for n, point in enumerate(curve) if point["low95"] <= loss):
-        above, below = curve[first - 1 : first + 1]
-        high = max(load, _between(above, below, above["low95"], below["low95"], loss))
-    return {"load": load, "low95": low, "high95": high}
+
+    cautious = hopeful = None
+    surely_met = 1 + max(index for index, point in enumerate(curve) if point["high95"] > loss)
+    if surely_met < len(curve):
+        cautious = crossing(surely_met, "high95")
+    if possibly_met := _first_at_most(curve, "low95", loss):
+        hopeful = crossing(possibly_met, "low95")
+    more_is_harder = curve[0][over] > curve[-1][over]
+    low, high = (cautious, hopeful) if more_is_harder else (hopeful, cautious)
+    return {
+        "load": load,
+        "low95": None if low is None else min(load, low),
+        "high95": None if high is None else max(load, high),
+    }
 
 
-def _between(above: Point, below: Point, more: float, less: float, loss: float) -> float:
-    """Linear in the logarithm of the loss, which is `more` at `above` and `less` at `below`."""
-    share = math.log(loss / less) / math.log(more / less) if less else 1.0
-    return float(below["arrival_rate"] + share * (above["arrival_rate"] - below["arrival_rate"]))
+def _first_at_most(curve: Sequence[Point], key: str, loss: float) -> int | None:
+    return next((index for index, point in enumerate(curve) if point[key] <= loss), None)
+
+
+def _is_too_short(point: Point, loss: float) -> bool:
+    return not point["miss_rate"] and point["packets"] * loss < _LOSSES_TO_TELL

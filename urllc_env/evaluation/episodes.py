@@ -5,32 +5,39 @@ one total, whatever warm-up each needs.
 """
 
 import copy
-import warnings
-from collections.abc import Callable, Collection, Iterator, Mapping
+import math
+from collections.abc import Callable, Collection, Mapping
 from contextlib import nullcontext
 from dataclasses import replace
-from functools import partial
 
-import numpy as np
-
-from urllc_env.arrays import as_floats, as_positive, require_count
+from urllc_env.evaluation import cautions
+from urllc_env.evaluation.estimators import Counting, Splitting
+from urllc_env.evaluation.failures import warn_if_all_calls_failed
+from urllc_env.evaluation.jobs import EpisodeJob, Runner, Schedulers
 from urllc_env.evaluation.judge import strict_names
-from urllc_env.evaluation.parallel import run_jobs
-from urllc_env.evaluation.statistics import warn_if_single
-from urllc_env.evaluation.tally import EpisodeJob, MissBound, Schedulers, Tally
-from urllc_env.evaluation.traffic_result import BOUND, USER_TARGET, TrafficResult, results_of
-from urllc_env.evaluation.warm_up import SLOTS_FOR_INTERFERENCE, enough_slots, first_try, next_try
-from urllc_env.instances.scenario import Scenario
-from urllc_env.instances.streams import distinct_problems, held_out_part, held_out_rng
+from urllc_env.evaluation.kinds import Kind, MissBound, kind_of
+from urllc_env.evaluation.limits import (
+    MOST_ALLOWED,
+    MOST_SCORED,
+    MOST_WARM_UP,
+    USUAL_MAX_EPISODES,
+    require_at_most,
+)
+from urllc_env.evaluation.split_jobs import SplitJob
+from urllc_env.evaluation.stopping import Goal, Run
+from urllc_env.evaluation.tally import Tally
+from urllc_env.evaluation.traffic_result import BOUND, COUNT, SPLITTING, USER_TARGET, TrafficResult
+from urllc_env.evaluation.warm_up import first_try, next_try
+from urllc_env.instances.streams import distinct_problems, held_out_rng
 from urllc_env.network.source import NetworkSource
 from urllc_env.network.state import NetworkScheduler
+from urllc_env.physics.floor import NetworkDrop
 from urllc_env.physics.schedule import Scheduler
 from urllc_env.simulation.episodes import EpisodeSource
 from urllc_env.simulation.queues import TrafficScheduler
 
-_MOST_AT_ONCE, _GAINS_AT_ONCE = 250, 2**23
-_MOST_NETWORKS_AT_ONCE, _NETWORK_BYTES_AT_ONCE = 25, 2**26
-_GROWTH = 1.5
+_PLAIN_EPISODES = 20
+"""Under splitting or a time limit, about so many settle the warm-up."""
 
 
 def evaluate_traffic(
@@ -44,150 +51,171 @@ def evaluate_traffic(
     strict: Collection[str] = (),
     advance: Callable[[int], None] = lambda episodes: None,
     precision: float | None = None,
-    max_episodes: int = 100_000,
+    max_episodes: int = USUAL_MAX_EPISODES,
     workers: int | None = 1,
     dask: str | None = None,
     in_worker: Schedulers | None = None,
     warm_up: int | None = None,
-    user_target: float = USER_TARGET,
+    user_target: float | None = None,
+    estimator: str = COUNT,
+    target: float | None = None,
+    minutes: float | None = None,
+    fixed_drops: int | None = None,
+    watch: Callable[[list[TrafficResult]], None] | None = None,
 ) -> list[TrafficResult]:
     """Play every scheduler on the same held-out arrivals and channels, in a cell or a network.
 
-    An infeasible mask serves nobody. A scheduler's `reset()`, if it has one, is called before each
-    episode. `split` is as in `held_out_problems` and `strict` as in `evaluate`.
-
     Args:
-        bound: Adds a last row named "bound".
-        advance: Hears of progress.
-        precision: Go on after `episodes`, up to `max_episodes`, until each interval's longer arm is
-            within this share of its miss rate.
-        workers, dask: Processes (None for all cores), or a Dask scheduler's address. They change no
-            count. `in_worker` builds the schedulers there, if they cannot be pickled.
+        schedulers: By name. Each has a `select(state)`, or is a function of one block's `Problem`.
+            Its `reset()`, if it has one, is called before each episode. An infeasible mask serves
+            nobody.
+        source: The cell or the network, with its traffic.
+        episodes: How many to play. With `precision` or `target`, how many to begin with.
+        seed: Picks the held-out episodes.
+        split: As in `held_out_problems`.
+        bound: The fewest misses possible in a cell's episode. Adds a last row named "bound".
+        strict: Names whose errors are raised. Others' errors serve nobody and are counted.
+        advance: Is called with the number of episodes in each group that ends.
+        precision: Go on after `episodes` until each interval's longer arm is within this share of
+            its miss rate.
+        max_episodes: Where `precision` and `target` give up.
+        workers: Processes, or None for all cores. They change no count.
+        dask: A Dask scheduler's address, to play there instead.
+        in_worker: Builds the schedulers in a worker, if they cannot be pickled.
         warm_up: Slots played before each episode, so that its queues do not start empty. By default
             it fits the deadlines and the load, and grows for a method whose queues still fill.
-        user_target: The loss that a user must meet to count in `users_meeting_target`.
-    """
-    require_count("episodes", episodes)
-    if bound and BOUND in schedulers:
-        raise ValueError(f"the name {BOUND!r} is taken by the bound; rename that scheduler")
-    if np.ndim(user_target) or not 0 < as_floats("user_target", user_target) < 1:
-        raise ValueError(f"user_target must lie between 0 and 1, got {user_target}")
-    if isinstance(source, NetworkSource) and (bound or not schedulers):
-        raise ValueError("a network has no bound, and needs at least one scheduler")
-    names = [*schedulers, *([BOUND] if bound else [])]
-    if isinstance(source, NetworkSource):
-        source = source.held_out(split)
-    elif (part := held_out_part(source.source, split)) is not source.source:
-        source = EpisodeSource(part, source.traffic)
-    last = _last_episode(source, episodes, precision, max_episodes)
-    labels = source.clusters(last, is_quiet=split == "validation")
-    for scheduler in schedulers.values():
-        if hasattr(scheduler, "meet") and isinstance(source.source, Scenario):  # a tuned rule
-            scheduler.meet(
-                {"scenario": source.source.describe(), "traffic": source.traffic.describe()}
-            )
-    if warm_up is not None:
-        require_count("warm_up", warm_up, least=0)
-    one_cell = slice(source.source.num_users)
-    enough = enough_slots(source.arrivals.rates[one_cell], source.deadlines[one_cell])
-    enough += SLOTS_FOR_INTERFERENCE * isinstance(source, NetworkSource)
-    warm_ups = dict.fromkeys(
-        schedulers, first_try(enough, source.deadlines) if warm_up is None else warm_up
-    )
-    job = EpisodeJob(
-        schedulers=lambda: nullcontext(schedulers), source=source, rng=held_out_rng(split, seed),
-        indices=range(episodes), strict=strict_names(strict, names), bound=bound, warm_ups=warm_ups,
-        user_target=user_target,
-    )  # fmt: skip
-    play = partial(_play, workers=workers, dask=dask, in_worker=in_worker)
-    tally = play(job, advance)
-    while warm_up is None and (longer := _longer(warm_ups, enough, tally)):
-        if isinstance(source, NetworkSource):  # its slots run forwards, so all must wait alike
-            longer = dict.fromkeys(warm_ups, max(longer.values()))
-        warm_ups |= longer
-        again = replace(job, rng=held_out_rng(split, seed), warm_ups=longer, bound=None)
-        replayed = play(again, lambda episodes: None)
-        tally = (
-            replayed
-            if isinstance(source, NetworkSource)
-            else tally._replace(played=tally.played | replayed.played)
-        )
-    while True:
-        done = tally.indices.stop
-        if precision is None or tally.packets.any() or done >= last:
-            results = results_of(
-                tally, labels[:done], warm_ups, bool(bound), len(source.deadlines), user_target
-            )
-            is_wide = (
-                (r.ci95 or np.inf) > (precision or 0) * r.miss_rate
-                for r in results[: len(schedulers)]
-            )
-            if precision is None or not any(is_wide):
-                break
-        if done >= last:
-            warnings.warn(f"the precision was not reached in {done} episodes", stacklevel=2)
-            break
-        more = range(done, min(last, max(int(done * _GROWTH), done + 2 * _MOST_AT_ONCE)))
-        tally = Tally.join([tally, play(replace(job, indices=more), advance)])
+        user_target: The loss that each user must meet. By default `target`, or else 0.01.
+        estimator: "count", or on a network "splitting", which is far quicker for rare losses.
+        target: Go on until each scheduler surely meets this loss or surely misses it. On a survey
+            or on `fixed_drops`, each device gets a verdict too.
+        minutes: End the run after about so long, with what it has.
+        fixed_drops: On a network, go round so many drops, with new fading and packets each time.
+        watch: Is called now and then with the results so far.
 
-    if source.deadlines.max() > source.length + min(warm_ups.values(), default=0):
-        warnings.warn(
-            f"users with a deadline beyond the episode's {source.length} slots are not scored",
-            stacklevel=2,
-        )
-    if split != "validation":
-        warn_if_single(len(set(labels[:done])), done, "episodes")
-        for result in filter(lambda result: result.backlog_growing, results):
-            warnings.warn(
-                f"the backlog of {result.method} is still growing after a warm-up of "
-                f"{result.warm_up} slots, so its lasting loss is higher; raise warm_up (--warm-up)",
-                stacklevel=2,
-            )
+    Returns:
+        A result for each scheduler, in order. On a network each is a `NetworkResult`.
+    """
+    _check_arguments(schedulers, episodes, bound, warm_up)
+    kind = kind_of(source, split).prepared(estimator, fixed_drops, held_out_rng(split, seed))
+    if not kind.has_bound and (bound or not schedulers):
+        raise ValueError("a network has no bound, and needs at least one scheduler")
+    is_open_ended = precision is not None or target is not None
+    goal = Goal(
+        episodes=episodes,
+        max_episodes=_last_episode(kind, episodes, max_episodes) if is_open_ended else episodes,
+        precision=precision,
+        target=target,
+        user_target=next(x for x in (user_target, target, USER_TARGET) if x is not None),
+        minutes=minutes,
+    )
+    is_quiet = split == "validation"  # training repeats it at every checkpoint
+    if not is_quiet:
+        cautions.warn_of_stored_data(kind, goal.max_episodes)
+    cautions.warn_if_tuned_elsewhere(schedulers, kind)
+
+    drops = [] if target is None else kind.site_drops()
+    job = EpisodeJob(
+        schedulers=lambda: nullcontext(schedulers),
+        warm_ups=dict.fromkeys(schedulers, _first_warm_up(kind) if warm_up is None else warm_up),
+        kind=kind,
+        rng=held_out_rng(split, seed),
+        indices=range(episodes),
+        strict=strict_names(strict, [*schedulers, BOUND] if bound else list(schedulers)),
+        bound=bound,
+        user_target=goal.user_target,
+        keeps_users=bool(drops),
+    )
+    runner = Runner(workers, dask, in_worker)
+    if estimator == SPLITTING:
+        measuring: Counting = _splitting(job, runner, drops, warm_up is None, goal, seed)
+    else:
+        first = job if minutes is None else _few_episodes(job)
+        measuring = _first_episodes(first, runner, drops, warm_up is None, advance)
+    results = Run(measuring, goal, advance, watch).results()
+    results = [replace(result, fixed_drops=fixed_drops) for result in results]
+
+    warn_if_all_calls_failed(results)
+    cautions.warn_of_unscored_users(measuring.job)
+    if not is_quiet:
+        cautions.warn_if_short(kind)
+        cautions.warn_of_doubts(results)
     return results
 
 
-def _longer(warm_ups: Mapping[str, int], enough: int, tally: Tally) -> dict[str, int]:
-    tries = {n: next_try(w, enough, tally.played[n].backlogs) for n, w in warm_ups.items()}
-    return {name: slots for name, slots in tries.items() if slots > warm_ups[name]}
+def _check_arguments(
+    names: Collection[str], episodes: int, bound: MissBound | None, warm_up: int | None
+) -> None:
+    require_at_most("episodes", episodes)
+    if warm_up is not None:
+        require_at_most("warm_up", warm_up, MOST_WARM_UP, least=0)
+    if bound and BOUND in names:
+        raise ValueError(f"the name {BOUND!r} is taken by the bound; rename that scheduler")
 
 
-def _last_episode(
-    source: EpisodeSource | NetworkSource, episodes: int, precision: float | None, most: int
-) -> int:
-    if precision is None:
-        return episodes
-    as_positive("precision", precision)
-    require_count("max_episodes", most, least=episodes)
-    samples = distinct_problems(source.source)
-    return most if samples is None else max(episodes, min(most, samples // source.length))
+def _last_episode(kind: Kind, episodes: int, max_episodes: int) -> int:
+    """The number of episodes at which a run ends, whether or not it has reached its goal."""
+    require_at_most("max_episodes", max_episodes, MOST_ALLOWED, least=episodes)
+    last = min(max_episodes, MOST_SCORED)
+    samples = distinct_problems(kind.source.scenario)
+    if samples is None:
+        return last
+    return max(episodes, min(last, samples // kind.source.length))
 
 
-def _play(
-    whole: EpisodeJob, advance: Callable[[int], None], *, workers: int | None, dask: str | None,
-    in_worker: Schedulers | None,
-) -> Tally:  # fmt: skip
-    """In parts whose size no worker changes. Leaves `whole.rng` after the last episode."""
-    source, slots = whole.source, whole.source.length + max(whole.warm_ups.values(), default=0)
-    gains = (slots + 1) * source.source.num_users * source.source.num_antennas
-    size = int(np.clip(_GAINS_AT_ONCE // gains, 1, _MOST_AT_ONCE))
-    if isinstance(source, NetworkSource):
-        size = int(np.clip(_NETWORK_BYTES_AT_ONCE // source.bytes_each, 1, _MOST_NETWORKS_AT_ONCE))
-    parts = [whole.indices[first : first + size] for first in range(0, len(whole.indices), size)]
-    running: Iterator[Tally] = (replace(whole, indices=part).play() for part in parts)
-    if dask is not None or (workers != 1 and len(parts) > 1):
-        jobs, schedulers = [], in_worker or whole.schedulers
-        for part in parts:
-            jobs.append(
-                replace(whole, schedulers=schedulers, rng=copy.deepcopy(whole.rng), indices=part)
-            )
-            if isinstance(source, NetworkSource):
-                source.skip(whole.rng, len(part))
-                continue
-            for index in part:  # a cell's stream cannot be skipped, only drawn
-                source.draw(whole.rng, index)
-        running = run_jobs(EpisodeJob.play, jobs, None if dask and workers == 1 else workers, dask)
-    tallies = []
-    for tally in running:
-        tallies.append(tally)
-        advance(len(tally.indices))
-    return Tally.join(tallies)
+def _first_warm_up(kind: Kind) -> int:
+    return first_try(kind.enough_warm_up(), kind.source.deadlines)
+
+
+def _few_episodes(job: EpisodeJob) -> EpisodeJob:
+    """The first whole groups of `job`, which are enough to settle its warm-up."""
+    groups = math.ceil(_PLAIN_EPISODES / job.group_size)
+    return replace(job, indices=job.indices[: groups * job.group_size])
+
+
+def _splitting(
+    job: EpisodeJob,
+    runner: Runner,
+    drops: list[NetworkDrop],
+    settles_warm_up: bool,
+    goal: Goal,
+    seed: int,
+) -> Splitting:
+    """Ready to play `job`'s episodes as starts, after a few plain ones and the pilot runs."""
+    starts = SplitJob.of(replace(job, rng=copy.deepcopy(job.rng)), seed, goal.max_episodes)
+    starts.require_copyable()
+    plain = _first_episodes(_few_episodes(job), runner, drops, settles_warm_up, None)
+    starts = replace(starts, warm_ups=plain.job.warm_ups).steered(runner, goal.minutes)
+    return Splitting(starts, runner, drops, plain.results())
+
+
+def _first_episodes(
+    job: EpisodeJob,
+    runner: Runner,
+    drops: list[NetworkDrop],
+    settles_warm_up: bool,
+    advance: Callable[[int], None] | None,
+) -> Counting:
+    """Count `job`'s episodes. With `settles_warm_up`, again while the queues still fill."""
+    enough = job.kind.enough_warm_up()
+    start = copy.deepcopy(job.rng)
+    tally = runner.play(job, advance)
+    while settles_warm_up and (longer := _longer_warm_ups(job, tally, enough)):
+        replayed = runner.play(replace(job, rng=copy.deepcopy(start), warm_ups=longer, bound=None))
+        packets = tally.packets if job.kind.keeps_counted_slots else replayed.packets
+        tally = Tally(tally.indices, packets, tally.played | replayed.played)
+        job = replace(job, warm_ups={**job.warm_ups, **longer})
+    counting = Counting(job, runner, drops)
+    counting.add(tally)
+    return counting
+
+
+def _longer_warm_ups(job: EpisodeJob, tally: Tally, enough: int) -> dict[str, int]:
+    """The methods that must be played again, each with its new warm-up."""
+    longer = {}
+    for name, slots in job.warm_ups.items():
+        wanted = next_try(slots, enough, tally.played[name].backlogs)
+        if wanted > slots:
+            longer[name] = wanted
+    if longer and not job.kind.keeps_counted_slots:
+        return dict.fromkeys(job.warm_ups, max(longer.values()))
+    return longer

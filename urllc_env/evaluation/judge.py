@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from urllc_env.arrays import as_mask
+from urllc_env.evaluation.failures import describe_error
 from urllc_env.feasibility.bands import claimed_masks, serve_band, verify_band
 from urllc_env.feasibility.checkers import serve, verified
 from urllc_env.physics.problem import BandProblem
@@ -29,6 +30,8 @@ class CallLog:
     """What a scheduler did over an evaluation, apart from its score."""
 
     seconds: float = 0.0
+    calls: int = 0
+    """The decisions that it was asked for, and any `reset()` that raised."""
     failures: int = 0
     """Calls that raised or gave no usable answer. They serve nobody."""
     overclaims: int = 0
@@ -41,14 +44,14 @@ class CallLog:
     """The sum of their mean errors."""
 
     def add(self, other: "CallLog") -> None:
-        for name in ("seconds", "failures", "overclaims", "claimed", "expected_losses"):
+        for name in ("seconds", "calls", "failures", "overclaims", "claimed", "expected_losses"):
             setattr(self, name, getattr(self, name) + getattr(other, name))
         self.first_error = self.first_error or other.first_error
         self.trusts_estimate |= other.trusts_estimate
 
     def record_failure(self, error: BaseException) -> None:
         self.failures += 1
-        self.first_error = self.first_error or f"{type(error).__name__}: {error}"
+        self.first_error = self.first_error or describe_error(error)
 
 
 @dataclass
@@ -68,7 +71,10 @@ class Judge:
 
     def __call__(self, problem: Any) -> Any:
         """A `Schedule` for a `Problem`, and a `BandSchedule` for a `BandProblem`."""
-        is_band, self.upper_bound, self.meant = isinstance(problem, BandProblem), None, None
+        is_band = isinstance(problem, BandProblem)
+        self.upper_bound = None
+        self.meant = None
+        self.calls.calls += 1
         try:
             # A copy, so that a scheduler cannot ease the problem that it is judged on.
             answer = self._timed(problem.copy())

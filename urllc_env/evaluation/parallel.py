@@ -56,9 +56,12 @@ def _run(
 
     # Other `initargs` get other workers, which hold no module imported from an earlier folder.
     pool = joblib.Parallel(
-        min(workers or joblib.cpu_count(), len(jobs)), return_as="generator_unordered",
-        batch_size=1, initializer=os.chdir, initargs=(folder,),
-    )  # fmt: skip
+        min(workers or joblib.cpu_count(), len(jobs)),
+        return_as="generator_unordered",
+        batch_size=1,
+        initializer=os.chdir,
+        initargs=(folder,),
+    )
     yield from pool(joblib.delayed(work)(job) for job in jobs)
 
 

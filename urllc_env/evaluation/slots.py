@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from urllc_env.evaluation.failures import warn_if_all_calls_failed
 from urllc_env.evaluation.judge import CallLog, Judge, strict_names
 from urllc_env.evaluation.statistics import (
     Estimate,
@@ -44,6 +45,8 @@ class Result:
     overclaims: int
     first_error: str | None
     _: KW_ONLY
+    calls: int = 0
+    """The calls that were scored. If `failures` equals it, the method never gave an answer."""
     clusters: int | None = None
     """Independent groups of instances."""
     low95: float | None = None
@@ -141,6 +144,7 @@ def evaluate(
             ms_per_instance=1e3 * calls.seconds / instances,
             differences={other: (lead.value, lead.half_width) for other, lead in leads.items()},
             unproven=unproven[index],
+            calls=calls.calls,
             failures=calls.failures,
             overclaims=calls.overclaims,
             first_error=calls.first_error,
@@ -157,6 +161,7 @@ def evaluate(
             delivered_error=calls.expected_losses / calls.claimed if calls.claimed else None,
         )
         results.append(result)
+    warn_if_all_calls_failed(results)
     return results
 
 

@@ -45,26 +45,24 @@ def warn_if_single(clusters: int, count: int, units: str) -> None:
         warnings.warn(f"there is no interval from one cluster{cause}", stacklevel=3)
 
 
-def estimate(
-    totals: Floats, sizes: Floats, least: float, most: float, step: float | None = None
-) -> Estimate:
+def estimate(totals: Floats, sizes: Floats, least: float, most: float) -> Estimate:
     """Σ `totals` / Σ `sizes`, both (clusters,), for a quantity that lies in [`least`, `most`].
 
     Student's interval trusts the spread that was seen. Where few clusters differ from the rest,
-    or the mean is skewed, it is widened to allow for a cluster that was not seen.
-
-    `step` is what one event, such as a lost packet, adds to a cluster's rate. Where none was seen,
-    the limit is then that of one, and a rate's upper limit rises with every further event.
+    or the mean is skewed, it is widened to allow for a cluster that was not seen. Packets that are
+    lost over time have intervals of their own, in `loss_intervals`.
     """
     value = float(totals.sum() / sizes.sum())
     if np.count_nonzero(sizes) < 2:
         return Estimate(value)
-    count, residuals = len(sizes), (totals - value * sizes) / sizes.sum()
+    count = len(sizes)
+    residuals = (totals - value * sizes) / sizes.sum()
     scatter = float(residuals @ residuals)
     reach = stdtrit(count - 1, 1 - _TAIL) * np.sqrt(scatter * count / (count - 1))
     low, high = value - reach, value + reach
 
-    rates, weights = totals[sizes > 0] / sizes[sizes > 0], sizes[sizes > 0] / sizes.sum()
+    rates = totals[sizes > 0] / sizes[sizes > 0]
+    weights = sizes[sizes > 0] / sizes.sum()
     unusual = len(rates) - int(np.unique(rates.round(12), return_counts=True)[1].max())
     is_plain = (
         min(unusual, 1 / (weights @ weights)) >= _ENOUGH_UNUSUAL
@@ -73,25 +71,20 @@ def estimate(
         and high < most
     )
     if not is_plain:
-        low = min(low, _limit(rates, weights, _unseen(rates, unusual, least, step), _TAIL))
-        high = max(high, _limit(rates, weights, _unseen(rates, unusual, most, step), 1 - _TAIL))
-    if step is not None and least == 0:
-        # The allowance for an unseen cluster shrinks as others are seen, and must not outrun them.
-        one = step * (np.arange(len(rates)) == 0)
-        high = max(high, _limit(one, weights, _unseen(one, 1, most, step), 1 - _TAIL) + value / 2)
+        low = min(low, _limit(rates, weights, _unseen(rates, unusual, least), _TAIL))
+        high = max(high, _limit(rates, weights, _unseen(rates, unusual, most), 1 - _TAIL))
     return Estimate(value, float(max(low, least)), float(min(high, most)))
 
 
-def _unseen(rates: Floats, unusual: int, bound: float, step: float | None) -> float:
+def _unseen(rates: Floats, unusual: int, bound: float) -> float:
     """The rate of one more cluster, on the side of `bound`.
 
     Its distance from the median is a geometric mean: of the distance to `bound`, counted once,
     and of the largest distance seen, counted once for each unusual cluster.
     """
     median = float(np.median(rates))
-    possible, seen = abs(bound - median), float(np.abs(rates - median).max())
-    if step is not None and not unusual:
-        seen, unusual = step, 1
+    possible = abs(bound - median)
+    seen = float(np.abs(rates - median).max())
     distance = possible ** (1 / (unusual + 1)) * seen ** (unusual / (unusual + 1))
     return median + float(np.sign(bound - median) * min(distance, possible))
 
@@ -101,7 +94,8 @@ def _limit(rates: Floats, weights: Floats, unseen: float, level: float) -> float
 
     On zeros and ones this is Clopper and Pearson's limit.
     """
-    rates, weights = np.append(rates, unseen), np.append(weights, weights @ weights)
+    rates = np.append(rates, unseen)
+    weights = np.append(weights, weights @ weights)
     weights /= weights.sum()
     lowest, span = rates.min(), np.ptp(rates)
     if span < 1e-12:

@@ -1,103 +1,160 @@
-"""Playing consecutive episodes, and sums that can be added up in any process."""
+"""What was counted in some episodes, in forms that can be added up in any process."""
 
-from collections.abc import Callable, Collection, Iterable, Mapping
-from contextlib import AbstractContextManager
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, fields
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from urllc_env.arrays import Bools, Floats, Ints
-from urllc_env.evaluation.players import CellPlayer, NetworkPlayer, Record
-from urllc_env.feasibility.checkers import check_batch
-from urllc_env.network.source import NetworkSource
-from urllc_env.physics.problem import ProblemBatch
-from urllc_env.physics.sinr import gains_of
-from urllc_env.simulation.episodes import Episode, EpisodeSource, Truth
+from urllc_env.evaluation.judge import CallLog
+from urllc_env.evaluation.warm_up import Backlogs
+from urllc_env.simulation.episodes import Episode
 
-MissBound = Callable[[Episode, Ints], float]
-"""The fewest misses possible in an episode, given the deadlines (K,)."""
-Schedulers = Callable[[], AbstractContextManager[Mapping[str, Any]]]
-"""Gives the schedulers in whichever process plays."""
+Columns = TypeVar("Columns", bound=tuple[Any, ...])
+POWER_STEPS = 1e6
+"""Power is summed in whole millionths, so that no sum depends on how the episodes are grouped."""
+LATENCY_STEPS = 64
+"""A latency is rounded down to these parts of a slot, so that none seems past its deadline."""
+
+
+class Scores(NamedTuple):
+    """One scheduler's, (N,) each for N episodes. Users with no packet due take no part."""
+
+    missed: Floats
+    """The packets that missed their deadline."""
+    double_missed: Floats
+    """Those that did so right after their user's packet before them."""
+    worst_user_miss_rate: Floats
+    jain: Floats
+    """Jain's index (Σx)² / (n·Σx²) of the n users' delivered shares x."""
+    users_meeting_target: Floats
+    users_with_packets: Floats
+
+    @classmethod
+    def of(cls, missed: Ints, due: Ints, double_missed: Ints, user_target: float) -> "Scores":
+        """From each user's packets (N, K) that were `missed`, `due` and `double_missed`."""
+        has_packets = due > 0
+        users = has_packets.sum(axis=1)
+        miss_rates = missed / np.maximum(due, 1)
+        shares = np.where(has_packets, 1 - miss_rates, 0.0)
+        spread = users * (shares**2).sum(axis=1)
+        # Shares that are all 0 are equal.
+        jain = np.divide(shares.sum(axis=1) ** 2, spread, out=np.ones(len(due)), where=spread > 0)
+        meeting = (has_packets & (miss_rates <= user_target)).sum(axis=1)
+        return cls(
+            missed=missed.sum(axis=1).astype(np.float64),
+            double_missed=double_missed.sum(axis=1).astype(np.float64),
+            worst_user_miss_rate=miss_rates.max(axis=1),
+            jain=jain,
+            users_meeting_target=meeting.astype(np.float64),
+            users_with_packets=users.astype(np.float64),
+        )
+
+
+class PacketCounts(NamedTuple):
+    """The same for every scheduler, (N,) each for N episodes. NaN where it is not known."""
+
+    due: Floats
+    unservable: Floats
+    """Those whose user does not fit even alone before their deadline."""
+    missed_by_bound: Floats
+
+
+@dataclass
+class Counts:
+    """What was sent in the counted slots. Only a network has stations, blocks and pieces."""
+
+    transmissions: int = 0
+    """Packets sent, once for each slot in which they were."""
+    retries: int = 0
+    """Transmissions of packets that had been sent before."""
+    delays: Counter[int] = field(default_factory=Counter)
+    """The packets delivered with each delay in slots."""
+    latencies: Counter[int] = field(default_factory=Counter)
+    """In an NR frame, the same with the wait for the first slot, in `LATENCY_STEPS`."""
+    packets_played: int = 0
+    """Under splitting: those due in the starts that were played to their end."""
+    station_blocks: int = 0
+    """Blocks on offer, over all stations and slots."""
+    used_blocks: int = 0
+    """Those in which the station sent."""
+    pieces: int = 0
+    """Packets sent, once for each block in which they were."""
+    power_steps: int = 0
+    """The power spent, where one block's budget is `POWER_STEPS`."""
+
+    def add(self, other: "Counts") -> None:
+        for name in (each.name for each in fields(self)):
+            setattr(self, name, getattr(self, name) + getattr(other, name))
+
+
+@dataclass
+class Record:
+    """One scheduler's totals over some episodes."""
+
+    calls: CallLog = field(default_factory=CallLog)
+    seconds: float = 0.0
+    timed_slots: int = 0
+    """The slots that `seconds` covers. A first decision is left out, as it may compile."""
+    counts: Counts = field(default_factory=Counts)
+
+    def add(self, other: "Record") -> None:
+        self.calls.add(other.calls)
+        self.counts.add(other.counts)
+        self.seconds += other.seconds
+        self.timed_slots += other.timed_slots
+
+
+class ByUser(NamedTuple):
+    """(N, K) each user's packets in each of N episodes."""
+
+    missed: NDArray[Any]
+    due: NDArray[Any]
 
 
 class Played(NamedTuple):
-    """One scheduler's. The arrays have a row per episode."""
+    """One scheduler's part of a `Tally`."""
 
-    scores: Floats  # (N, 5) as `_scores` gives them
-    backlogs: Ints  # (N, 3) as in `is_growing`
+    scores: Scores
+    backlogs: Backlogs
     record: Record
+    by_user: ByUser | None = None
+
+    @classmethod
+    def join(cls, parts: Sequence["Played"]) -> "Played":
+        record = Record()
+        for part in parts:
+            record.add(part.record)
+        scores = concatenated([part.scores for part in parts])
+        backlogs = concatenated([part.backlogs for part in parts])
+        by_user = [part.by_user for part in parts if part.by_user is not None]
+        return cls(scores, backlogs, record, concatenated(by_user) if by_user else None)
 
 
 class Tally(NamedTuple):
+    """The consecutive episodes `indices`, as each named scheduler played them."""
+
     indices: range
-    packets: Floats  # (N, 3) those due, the unservable ones, and the bound's misses
+    packets: PacketCounts
     played: dict[str, Played]
 
     @classmethod
     def join(cls, tallies: Iterable["Tally"]) -> "Tally":
         """Those of consecutive episodes, in any order."""
-        parts, played = sorted(tallies, key=lambda tally: tally.indices.start), {}
-        for name in parts[0].played:
-            scores, backlogs, records = zip(*(part.played[name] for part in parts), strict=True)
-            played[name] = Played(np.concatenate(scores), np.concatenate(backlogs), Record())
-            for record in records:
-                played[name].record.add(record)
+        parts = sorted(tallies, key=lambda tally: tally.indices.start)
         indices = range(parts[0].indices.start, parts[-1].indices.stop)
-        return cls(indices, np.concatenate([part.packets for part in parts]), played)
+        played = {
+            name: Played.join([part.played[name] for part in parts]) for name in parts[0].played
+        }
+        return cls(indices, concatenated([part.packets for part in parts]), played)
 
 
-@dataclass(frozen=True, kw_only=True)
-class EpisodeJob:
-    """Consecutive episodes of a stream. `rng` stands at the first."""
-
-    schedulers: Schedulers
-    warm_ups: Mapping[str, int]
-    """The schedulers to play, each with its warm-up in slots."""
-    source: EpisodeSource | NetworkSource
-    rng: np.random.Generator
-    indices: range
-    strict: Collection[str]
-    bound: MissBound | None
-    user_target: float
-
-    def play(self) -> Tally:
-        """Leaves `rng` after the last episode."""
-        source, start, played = self.source, self.rng.bit_generator.state, {}
-        kind = NetworkPlayer if isinstance(source, NetworkSource) else CellPlayer
-        with self.schedulers() as schedulers:
-            for warm_up in sorted(set(self.warm_ups.values())) or [0]:
-                self.rng.bit_generator.state = start
-                episodes: list[Any] = [
-                    source.draw(self.rng, index, warm_up) for index in self.indices
-                ]
-                for name in (name for name, own in self.warm_ups.items() if own == warm_up):
-                    player = kind(
-                        schedulers[name], source, warm_up, tolerant=name not in self.strict
-                    )
-                    missed, due, backlogs = player.play(episodes)
-                    played[name] = Played(
-                        _scores(missed, due, self.user_target), backlogs, player.record
-                    )
-        if isinstance(source, NetworkSource):
-            return Tally(self.indices, np.outer(due.sum(axis=1), [1.0, np.nan, np.nan]), played)
-        rows = [self._packets_in(_counted_part(e, source.deadlines, warm_up)) for e in episodes]
-        return Tally(self.indices, np.array(rows, np.float64), played)
-
-    def _packets_in(self, episode: Episode) -> tuple[float, float, float]:
-        deadlines = self.source.deadlines
-        fewest = self.bound(episode, deadlines) if self.bound else 0
-        return due_packets(episode, deadlines).sum(), _unservable(episode, deadlines), fewest
-
-
-def _counted_part(episode: Episode, deadlines: Ints, warm_up: int) -> Episode:
-    """Only the packets that fall due after the warm-up, and the slots in which they wait."""
-    first = max(warm_up - int(deadlines.max()) + 1, 0)
-    is_counted = np.arange(first, len(episode.arrivals))[:, None] + deadlines > warm_up
-    part = Episode(episode.problem, episode.channels[first:], episode.arrivals[first:] & is_counted)
-    part.error_variance = None if episode.error_variance is None else episode.error_variance[first:]
-    part.truth = episode.truth and Truth._make(array[first:] for array in episode.truth)
-    return part
+def concatenated(parts: Sequence[Columns]) -> Columns:
+    """Named tuples of arrays that have a row for each episode, joined field by field."""
+    return type(parts[0])(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 def due_packets(episode: Episode, deadlines: Ints) -> Bools:
@@ -106,40 +163,9 @@ def due_packets(episode: Episode, deadlines: Ints) -> Bools:
     return episode.arrivals[:-1] & (np.arange(length)[:, None] + deadlines <= length)
 
 
-def _unservable(episode: Episode, deadlines: Ints) -> int:
-    """The packets whose user does not fit even alone, with the margin that its error needs."""
-    first = episode.problem
-    variances = episode.error_variance
-    (slots, users) = np.nonzero(due_packets(episode, deadlines))
-    hopeless = 0
-    for wait in range(deadlines.max() if len(slots) else 0):
-        rows = episode.channels[slots + wait, users]
-        targets = first.sinr_targets[0, users]
-        fits = first.power * gains_of(rows) >= targets
-        if variances is not None and first.packets is not None:
-            alone = ProblemBatch(
-                rows[:, None], targets[:, None], first.power, packets=first.packets[0, users, None],
-                error_variance=variances[slots + wait, users, None],
-            )  # fmt: skip
-            fits &= check_batch(alone, fits[:, None].copy(), "duality").feasible
-        waits = ~fits & (wait + 1 < deadlines[users])
-        hopeless += int(np.count_nonzero(~fits & ~waits))
-        if not waits.any():
-            break
-        slots, users = slots[waits], users[waits]
-    return hopeless
-
-
-def _scores(missed: Ints, due: Ints, target: float) -> Floats:
-    """(N, 5) from the packets (N, K) of each user.
-
-    The misses; the worst user's miss rate; Jain's (Σx)² / (n·Σx²) of the delivered shares; the
-    users whose miss rate meets `target`; and the users with packets, who alone count in these.
-    """
-    rates = missed / np.maximum(due, 1)
-    shares = (1 - rates) * (due > 0)
-    spread = (due > 0).sum(axis=1) * (shares**2).sum(axis=1)
-    # Shares that are all 0 are equal.
-    jain = np.where(spread > 0, shares.sum(axis=1) ** 2 / np.maximum(spread, 1e-300), 1.0)
-    users = [((due > 0) & (rates <= target)).sum(axis=1), (due > 0).sum(axis=1)]
-    return np.array([missed.sum(axis=1), rates.max(axis=1), jain, *users]).T
+def delay_quantile(delays: Counter[int], share: float) -> int | None:
+    """The least delay that `share` of the delivered packets keep to. None if there are none."""
+    if not delays.total():
+        return None
+    so_far = np.cumsum([delays[delay] for delay in range(max(delays) + 1)])
+    return int(np.searchsorted(so_far, share * so_far[-1]))

@@ -1,16 +1,15 @@
-"""A method's score over time, from the tallies of its episodes."""
+"""A method's score over time."""
 
-from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field
 
-import numpy as np
+from urllc_env.evaluation.statistics import Limits
 
-from urllc_env.arrays import Floats
-from urllc_env.evaluation.statistics import Limits, cluster_sums, estimate
-from urllc_env.evaluation.tally import Played, Tally
-from urllc_env.evaluation.warm_up import is_growing
-
-BOUND, USER_TARGET = "bound", 1e-2
+BOUND = "bound"
+"""The name of the row that a bound on the misses gets."""
+COUNT, SPLITTING = "count", "splitting"
+"""The estimators."""
+USER_TARGET = 1e-2
+"""The default loss for a user to meet. One episode has too few packets to show a lower one."""
 
 
 @dataclass(frozen=True)
@@ -43,6 +42,9 @@ class TrafficResult:
     overclaims: int = 0
     first_error: str | None = None
     _: KW_ONLY
+    calls: int = field(default=0, compare=False)
+    """The decisions asked for, the warm-up's included, and any `reset()` that raised. If `failures`
+    equals it, the method never gave an answer. One call may decide for many episodes at once."""
     clusters: int | None = None
     """Episodes, counting once those that replay the same stored drop."""
     low95: float | None = None
@@ -69,6 +71,34 @@ class TrafficResult:
     users_meeting_high95: float | None = None
     packets_per_user: float | None = None
     """In an episode. Unless it is well above 1/`user_target`, the share above flatters."""
+    double_miss_rate: float | None = None
+    """The share of the packets that are lost right after a lost one of the same user. A control
+    loop that survives one loss stops then."""
+    double_miss_low95: float | None = None
+    double_miss_high95: float | None = None
+    estimator: str = COUNT
+    """Or "splitting". It then gives the loss, the double misses and the differences, and
+    `episodes` counts its starts."""
+    counted_episodes: int | None = None
+    """Under splitting: the plainly played episodes that all other figures come from."""
+    effective_starts: float | None = None
+    """Under splitting: how many starts, if all lost alike, would give so steady an estimate."""
+    largest_start_share: float | None = None
+    """Under splitting: the share of the estimate that the worst start holds."""
+    doubtful: bool = False
+    """Under splitting: the estimate rests on too few starts, so its interval was widened."""
+    fixed_drops: int | None = None
+    """The episodes went round so many drops, and all figures hold for those alone."""
+    target: float | None = None
+    verdict: str | None = None
+    """Whether the loss "meets" the `target`, "misses" it, or is "undecided"."""
+    minutes_to_verdict: float | None = field(default=None, compare=False)
+    """If undecided: about how much longer the run would need, were the loss what it seems."""
+    device_verdicts: dict[str, list[str]] | None = None
+    """On a survey or on fixed drops: under each verdict on `user_target`, the devices' names."""
+    devices_meeting: int | None = None
+    devices_missing: int | None = None
+    devices_undecided: int | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -83,71 +113,8 @@ class NetworkResult(TrafficResult):
     """The share of each station's blocks in which it sends."""
     power: float
     """The mean share of a block's budget that a station spends, dark blocks included."""
-
-
-def results_of(
-    tally: Tally, labels: Sequence[Hashable], warm_ups: Mapping[str, int], has_bound: bool,
-    num_users: int, user_target: float,
-) -> list[TrafficResult]:  # fmt: skip
-    """`labels` gives each episode's cluster."""
-    sizes, packets, unservable, fewest = cluster_sums(
-        labels, np.insert(tally.packets, 0, 1, axis=1)
-    )
-    if not packets.any():
-        raise ValueError("no packet is due within these episodes; raise the rate or the length")
-    scores = {name: cluster_sums(labels, tally.played[name].scores) for name in warm_ups}
-    misses = {name: own[0] for name, own in scores.items()} | ({BOUND: fewest} if has_bound else {})
-    one_loss, results = min(1.0, len(packets) / packets.sum()), []
-    for name, own in misses.items():
-        rate = estimate(own, packets, 0, 1, one_loss)
-        leads = {
-            n: estimate(own - m, packets, -1, 1, one_loss) for n, m in misses.items() if n != name
-        }
-        result = TrafficResult(
-            method=name, episodes=len(labels), packets=int(packets.sum()), miss_rate=rate.value,
-            ci95=rate.half_width, low95=rate.low, high95=rate.high, clusters=len(packets),
-            differences={other: (lead.value, lead.half_width) for other, lead in leads.items()},
-            difference_limits={other: (lead.low, lead.high) for other, lead in leads.items()},
-            unservable_rate=(
-                None if np.isnan(share := unservable.sum() / packets.sum()) else float(share)
-            ),
-            warm_up=warm_ups.get(name), user_target=user_target,
-        )  # fmt: skip
-        if name in scores:
-            result = _with_play(
-                result, tally.played[name], scores[name], sizes, one_loss * num_users
-            )
-        results.append(result)
-    return results
-
-
-def _with_play(
-    result: TrafficResult, played: Played, scores: Floats, sizes: Floats, step: float
-) -> TrafficResult:
-    """Adds what only a played method has. `scores` and `sizes` hold each cluster's totals."""
-    record, worst = played.record, estimate(scores[1], sizes, 0, 1, min(step, 1.0))
-    so_far = np.cumsum([record.counts[delay] for delay in range(len(record.counts) + 1)])
-    p50, p95, p99 = (
-        int(np.searchsorted(so_far, share * so_far[-1])) if so_far[-1] else None
-        for share in (0.5, 0.95, 0.99)
-    )
-    meeting = estimate(scores[3], scores[4], 0, 1)
-    result = replace(
-        result, worst_user_miss_rate=worst.value, worst_user_ci95=worst.half_width,
-        worst_user_low95=worst.low, worst_user_high95=worst.high,
-        jain=float(scores[2].sum() / result.episodes), delay_p50=p50, delay_p95=p95, delay_p99=p99,
-        ms_per_slot=1e3 * record.seconds / record.timed_slots, failures=record.calls.failures,
-        overclaims=record.calls.overclaims, first_error=record.calls.first_error,
-        trusts_estimate=record.calls.trusts_estimate, backlog_growing=is_growing(played.backlogs),
-        transmissions=record.counts["transmissions"], retries=record.counts["retries"],
-        users_meeting_target=meeting.value, users_meeting_low95=meeting.low,
-        users_meeting_high95=meeting.high, packets_per_user=float(result.packets / scores[4].sum()),
-    )  # fmt: skip
-    if not (counts := record.counts)["blocks"]:
-        return result
-    return NetworkResult(
-        **vars(result), transmissions_per_packet=counts["transmissions"] / result.packets,
-        blocks_per_packet=counts["pieces"] / result.packets,
-        blocks_used=counts["lit"] / counts["blocks"],
-        power=counts["power"] / counts["blocks"] / 1e6,
-    )  # fmt: skip
+    delay_p50_ms: float | None = None
+    """In an NR frame: from a packet's arrival to its decoding, with its wait for the first slot
+    and the processing time, over delivered packets."""
+    delay_p95_ms: float | None = None
+    delay_p99_ms: float | None = None

@@ -63,10 +63,15 @@ def load_channels(
         ValueError: For any unusable source or argument, with the cause in one line.
     """
     return read_channels(
-        source, var=var, axes=axes, layout=layout, conjugate=conjugate, limit=limit,
+        source,
+        var=var,
+        axes=axes,
+        layout=layout,
+        conjugate=conjugate,
+        limit=limit,
         block_size=block_size,
         part=None if part is None else lambda lengths: part(math.prod(lengths)),
-    )  # fmt: skip
+    )
 
 
 def read_channels(

@@ -35,9 +35,14 @@ def write_drawn(
     is_network = "num_stations" in scenario
     axes = "drop,slot,block,user,station,antenna" if is_network else axes
     record = {
-        "format": _FORMAT, "format_version": 1 + is_network, "axes": axes, "scenario": scenario,
-        "stream": stream, "seed": seed, "versions": software_versions(),
-    }  # fmt: skip
+        "format": _FORMAT,
+        "format_version": 1 + is_network,
+        "axes": axes,
+        "scenario": scenario,
+        "stream": stream,
+        "seed": seed,
+        "versions": software_versions(),
+    }
     with atomic_file(path) as file:
         np.savez(file, **arrays, **{_RECORD: np.array(json.dumps(record))})  # type: ignore[arg-type]
 

@@ -14,9 +14,19 @@ from urllc_env.files.guesses import saying_guesses
 
 # What NumPy, SciPy, h5py, PyTorch and the standard library raise on damaged input.
 _DAMAGE = (
-    OSError, EOFError, LookupError, OverflowError, RuntimeError, SyntaxError, TypeError,
-    TokenError, csv.Error, struct.error, zipfile.BadZipFile, zlib.error,
-)  # fmt: skip
+    OSError,
+    EOFError,
+    LookupError,
+    OverflowError,
+    RuntimeError,
+    SyntaxError,
+    TypeError,
+    TokenError,
+    csv.Error,
+    struct.error,
+    zipfile.BadZipFile,
+    zlib.error,
+)
 
 
 @contextmanager

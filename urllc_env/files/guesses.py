@@ -31,6 +31,16 @@ def saying_guesses(source: object) -> Iterator[None]:
         warnings.warn(f"{source}: {guess}", GuessWarning, stacklevel=_callers_level())
 
 
+@contextmanager
+def without_guesses() -> Iterator[None]:
+    """Drop each `say` within, for a first look at a file that will be read again."""
+    token = _PENDING.set([])
+    try:
+        yield
+    finally:
+        _PENDING.reset(token)
+
+
 def _callers_level() -> int:
     """The `stacklevel` of the user's line. `skip_file_prefixes` does this from Python 3.12."""
     level, frame = 0, inspect.currentframe()

@@ -3,10 +3,12 @@
 import glob
 import math
 import os
+import shlex
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -18,7 +20,11 @@ from urllc_env.files.formats.contents import Array, Struct, leading_box
 from urllc_env.files.formats.csv_gains import read_channel_table
 from urllc_env.files.formats.detection import open_binary
 from urllc_env.files.parts.naming import pair_parts
-from urllc_env.files.survey import is_survey, load_survey
+from urllc_env.files.survey import is_survey, read_survey, refuse_survey_keywords
+from urllc_env.files.survey.choices import Names
+from urllc_env.files.survey.matrix import is_real_matrix
+from urllc_env.files.survey.reader import looks_like_survey
+from urllc_env.files.survey.workbook import is_workbook, sheets_with_numbers
 from urllc_env.files.variables.choice import Entry, plausible, survey
 from urllc_env.files.variables.lookup import select, stack
 from urllc_env.files.variables.opening import open_channels
@@ -34,34 +40,80 @@ class Summary:
     description: str
     gains: str = ""
     readings: tuple[tuple[tuple[str, ...], str], ...] = ()
+    details: tuple[str, ...] = ()
 
 
-def summarise(path: str | os.PathLike[str]) -> list[Summary]:
-    """Describe each variable of a file, those that may be channels first."""
-    if (drawn := read_drawn(path)) is not None:
+def summarise(
+    path: str | os.PathLike[str],
+    *,
+    stations: Names = None,
+    skip_devices: Names = None,
+    reference_power_dbm: float | None = None,
+) -> list[Summary]:
+    """Describe each variable of a file, those that may be channels first.
+
+    The keywords are a site survey's, as `read_survey` takes them.
+    """
+    choices: dict[str, Any] = {
+        "stations": stations,
+        "skip_devices": skip_devices,
+        "reference_power_dbm": reference_power_dbm,
+    }
+    drawn = read_drawn(path)
+    may_be_survey = drawn is None and is_survey(path)
+    if may_be_survey and len(sheets := _sheets(Path(path))) > 1:
+        return [_as_sheet(Path(path), sheet, choices) for sheet in sheets]
+    if not may_be_survey:
+        refuse_survey_keywords(choices, f"{path} is read as channels")
+    elif any(value is not None for value in choices.values()):
+        return [_as_survey(Path(path), choices)]
+    if drawn is not None:
         with open_channels(Path(path), "channels", None) as (array, _):
             summary = _summary(array, (), parse_axes(drawn.axes))
         origin = f", drawn from the {drawn.stream} problems of {drawn.scenario.get('name')}"
         return [replace(summary, description=summary.description + origin)]
-    others = [*_with_other_part(Path(path)), *_as_survey(Path(path))]
+    found = list(_with_other_part(Path(path)))
+    refusal = None
+    if may_be_survey:
+        try:
+            found.append(_as_survey(Path(path), choices))
+        except ValueError as error:
+            refusal = error if looks_like_survey(Path(path)) else None
     try:
-        return others + _own_variables(Path(path))
+        variables = _own_variables(Path(path))
     except ValueError:
-        if others:  # A table headed re1, re2 is readable only together with its other part.
-            return others
+        if found:  # A table headed re1, re2 is readable only together with its other part.
+            return found
+        if refusal is not None:
+            raise refusal from None
         raise
+    if refusal is not None:
+        found.append(Summary("", f"not readable as a site survey: {refusal}"))
+    return found + variables
 
 
-def _as_survey(path: Path) -> Iterator[Summary]:
-    with suppress(ValueError):
-        if is_survey(path):
-            gains = load_survey(path)
-            low, median, high = np.percentile(10 * np.log10(gains[gains > 0]), [0, 50, 100])
-            yield Summary(
-                "", "a site survey of {} devices and {} stations".format(*gains.shape)
-                + ", for --env network --channels",
-                f"{low:.1f} to {high:.1f} dB, median {median:.1f} dB",
-            )  # fmt: skip
+def _sheets(path: Path) -> list[str]:
+    with reading(path):
+        return sheets_with_numbers(path) if is_workbook(path) else []
+
+
+def _as_sheet(path: Path, sheet: str, choices: dict[str, Any]) -> Summary:
+    name = f"--var {shlex.quote(sheet)}"
+    try:
+        return replace(_as_survey(path, choices | {"var": sheet}), name=name)
+    except ValueError as error:
+        return Summary(name, f"not readable as a site survey: {error}")
+
+
+def _as_survey(path: Path, choices: dict[str, Any]) -> Summary:
+    read = read_survey(path, **choices)
+    low, median, high = np.percentile(10 * np.log10(read.gains[read.gains > 0]), [0, 50, 100])
+    return Summary(
+        "",
+        f"a site survey of {read.size}, for --env network --channels",
+        f"{low:.1f} to {high:.1f} dB, median {median:.1f} dB",
+        details=read.account,
+    )
 
 
 def _with_other_part(path: Path) -> Iterator[Summary]:
@@ -108,7 +160,9 @@ def _summary(
         readings = [(var, outcome(named, array.shape))]
     else:
         readings = [((*var, *flag), gives) for flag, gives in offers(array, is_table)]
-    return Summary(array.name, _description(array), _gain_range(array), tuple(readings))
+    hint = "if it is a site survey, give --env network, and --axes user,station or station,user"
+    details = (hint,) if is_real_matrix(array) and min(array.shape) > 1 and not is_table else ()
+    return Summary(array.name, _description(array), _gain_range(array), tuple(readings), details)
 
 
 def _gain_range(array: Array) -> str:

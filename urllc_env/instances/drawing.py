@@ -24,9 +24,14 @@ def stream_rng(stream: str, seed: int) -> np.random.Generator:
 
 
 def draw_to_file(
-    path: Path, scenario: Scenario, count: int, *, seed: int, stream: str,
+    path: Path,
+    scenario: Scenario,
+    count: int,
+    *,
+    seed: int,
+    stream: str,
     track: Callable[[range], Iterable[Any]] = iter,
-) -> None:  # fmt: skip
+) -> None:
     """Save the channels of the first `count` problems of a stream, before any estimation."""
     require_count("instances", count)
     rng = stream_rng(stream, seed)
@@ -35,8 +40,10 @@ def draw_to_file(
     problems = ProblemStream(scenario.without_error(), rng)
     drawn = ProblemBatch.join([problems.take(1) for _ in track(range(count))])
     arrays = {
-        "channels": drawn.channels, "path_gains": drawn.path_gains, "positions": drawn.positions,
+        "channels": drawn.channels,
+        "path_gains": drawn.path_gains,
+        "positions": drawn.positions,
         "picks": scenario.picks_of(drawn),
-    }  # fmt: skip
+    }
     kept = {name: array for name, array in arrays.items() if array is not None}
     write_drawn(path, kept, scenario.describe(), stream, seed)

@@ -13,7 +13,13 @@ from urllc_env.arrays import Complexes, Floats, Ints
 from urllc_env.files import read_channels
 from urllc_env.files.axis_words import parse_axes
 from urllc_env.files.drawn import read_drawn, read_per_user
-from urllc_env.files.survey import is_survey, load_survey
+from urllc_env.files.survey import (
+    SURVEY_KEYWORDS,
+    is_survey,
+    log_account,
+    read_survey,
+    refuse_survey_keywords,
+)
 from urllc_env.instances.kept_drops import KeptDrops
 from urllc_env.instances.splits import SampleGrid
 from urllc_env.instances.stored import SPLIT_RULE
@@ -23,6 +29,13 @@ from urllc_env.physics.sinr import gains_of
 
 _LOG = logging.getLogger("urllc_env")
 _PLAUSIBLE_SNR_DB = (0.0, 100.0)
+_PADDING = {
+    "positions": complex(np.nan, np.nan),
+    "bits": np.nan,
+    "periods": np.nan,
+    "latencies": np.nan,
+}
+"""What an empty place holds, in each array with one value per user."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +49,8 @@ class FileDrops(KeptDrops):
     shape: tuple[int, int] | None
     """B and Nt, where the file fixes them."""
     split: str | None = None
+    keeps_order: bool = False
+    """Its users are grouped by station as drawn, so a setting may have a value for each."""
 
     @property
     def has_own_fading(self) -> bool:  # type: ignore[override]
@@ -44,6 +59,11 @@ class FileDrops(KeptDrops):
     @property
     def is_one_site(self) -> bool:
         return self.grid.is_few
+
+    @property
+    def num_devices(self) -> int:
+        """The real devices of a drop, without the places that fill up a station."""
+        return int(self.homes.shape[1])
 
     @property
     def counts(self) -> Ints:
@@ -79,18 +99,26 @@ class FileDrops(KeptDrops):
             row[: np.count_nonzero(homes == station)] = np.flatnonzero(homes == station)
         if np.array_equal(order := devices.ravel(), np.arange(len(homes))):
             return drop._replace(devices=order)
-        there = (order >= 0)[:, None]
-        channels = None if drop.channels is None else drop.channels[:, :, order] * there[..., None]
-        return NetworkDrop(drop.path_gains[order] * there, channels=channels, devices=order)
+        return _reordered(drop, order)
 
     def describe(self) -> dict[str, Any]:
         digest = hashlib.sha256()
-        for array in (part for drop in self.drops for part in drop if part is not None):
-            digest.update(np.ascontiguousarray(array).data)
+        for drop in self.drops:
+            # Names and a survey's positions change no result, so runs resume without them.
+            positions = drop.positions if self.keeps_order else None
+            arrays = (drop.path_gains, positions, drop.station_positions, drop.channels, drop.track)
+            for array in (array for array in arrays if array is not None):
+                digest.update(np.ascontiguousarray(array).data)
+            for name in ("bits", "periods", "latencies"):
+                if (values := getattr(drop, name)) is not None:
+                    digest.update(name.encode() + np.nan_to_num(values).tobytes())
         return {
-            "origin": self.origin, "split": self.split or "all", "drops": len(self),
-            "sha256": digest.hexdigest(), "split_rule": SPLIT_RULE,
-        }  # fmt: skip
+            "origin": self.origin,
+            "split": self.split or "all",
+            "drops": len(self),
+            "sha256": digest.hexdigest(),
+            "split_rule": SPLIT_RULE,
+        }
 
     def report(self, snr_db: float, has_error: bool) -> None:
         """Say what was read, because a misread file gives plausible numbers."""
@@ -113,9 +141,13 @@ class FileDrops(KeptDrops):
         }
         _LOG.warning(
             "read %s: %s; %d to %d users a station; median SNR %.1f dB per antenna%s",
-            self.origin or "the array", ", ".join(counted(n, noun) for noun, n in sizes.items()),
-            counts.min(), counts.max(), median, "".join(f"; {r}" for r in remarks if remarks[r]),
-        )  # fmt: skip
+            self.origin or "the array",
+            ", ".join(counted(n, noun) for noun, n in sizes.items()),
+            counts.min(),
+            counts.max(),
+            median,
+            "".join(f"; {r}" for r in remarks if remarks[r]),
+        )
         if unreached := int(np.count_nonzero(best == 0)):
             warnings.warn(
                 f"no station reaches {counted(unreached, 'user')}, whose packets are all missed",
@@ -129,18 +161,38 @@ class FileDrops(KeptDrops):
             )
 
 
+def _reordered(drop: NetworkDrop, order: Ints) -> NetworkDrop:
+    """With user `order[u]` in place u, and an empty place where that is −1."""
+    is_there = order >= 0
+    moved: dict[str, Any] = {
+        name: np.where(is_there, values[order], padding)
+        for name, padding in _PADDING.items()
+        if (values := getattr(drop, name)) is not None
+    }
+    for name in ("channels", "track"):
+        if (fading := getattr(drop, name)) is not None:
+            moved[name] = fading[:, :, order] * is_there[:, None, None]
+    if (names := drop.device_names) is not None:
+        moved["device_names"] = tuple(names[user] if user >= 0 else "" for user in order)
+    gains = drop.path_gains[order] * is_there[:, None]
+    return drop._replace(path_gains=gains, devices=order, **moved)
+
+
 def read_drops(source: Any, **reading: Any) -> FileDrops:
-    """`reading` goes to `read_channels`."""
+    """`reading` goes to `read_survey` or to `read_channels`."""
     origin = str(source) if isinstance(source, str | PathLike) else None
-    stated = {name for name, value in reading.items() if value not in (None, False)}
+    stated = {name for name, value in reading.items() if value is not None and value is not False}
     drawn = read_drawn(source)
     if drawn is not None and "num_stations" in drawn.scenario and stated <= {"limit"}:
         return _as_drawn(source, "hall" in drawn.scenario, reading.get("limit"))
-    if origin is not None and not stated & {"axes", "var", "layout"} and is_survey(origin):
-        if stated:
-            raise ValueError(f"{origin} is a site survey, on which {min(stated)} has no effect")
-        gains = load_survey(origin)
-        return _joined([NetworkDrop(gains)], None, SampleGrid((1,), SPLIT_RULE), origin, None)
+    chosen = {name: reading.get(name) for name in ("var", "axes")}
+    if drawn is None and "layout" not in stated and is_survey(source, **chosen):
+        if idle := stated - {*chosen, *SURVEY_KEYWORDS}:
+            raise ValueError(
+                f"{origin or 'the array'} is a site survey, on which {min(idle)} has no effect"
+            )
+        return _as_surveyed(source, origin, {name: reading[name] for name in stated})
+    reading = refuse_survey_keywords(reading, f"{origin or 'the array'} is read as channels")
     grids = []
 
     def whole(lengths: tuple[int, ...]) -> range:
@@ -163,10 +215,28 @@ def read_drops(source: Any, **reading: Any) -> FileDrops:
     return _joined(drops, homes, grids[0], origin, (blocks, antennas))
 
 
+def _as_surveyed(source: Any, origin: str | None, reading: dict[str, Any]) -> FileDrops:
+    survey = read_survey(source, **reading)
+    log_account(survey, origin or "the array")
+    drop = NetworkDrop(
+        survey.gains,
+        survey.positions,
+        device_names=survey.device_names,
+        station_names=survey.station_names,
+        bits=survey.bits,
+        periods=survey.periods,
+        latencies=survey.latencies,
+    )
+    return _joined([drop], None, SampleGrid((1,), SPLIT_RULE), origin, None)
+
+
 def _joined(
-    drops: list[NetworkDrop], homes: Ints | None, grid: SampleGrid, origin: str | None,
+    drops: list[NetworkDrop],
+    homes: Ints | None,
+    grid: SampleGrid,
+    origin: str | None,
     shape: tuple[int, int] | None,
-) -> FileDrops:  # fmt: skip
+) -> FileDrops:
     if not any(drop.path_gains.any() for drop in drops):
         raise ValueError(f"all gains of {origin or 'the array'} are 0")
     if homes is None:
@@ -205,4 +275,5 @@ def _as_drawn(path: Any, is_hall: bool, limit: int | None) -> FileDrops:
         drops[n] = drop._replace(track=track.astype(np.complex64))
     homes = np.tile(np.arange(stations).repeat(users // stations), (count, 1))
     shape = (blocks, antennas) if is_hall else None
-    return FileDrops(drops, homes, SampleGrid((count,), SPLIT_RULE), str(path), shape)
+    grid = SampleGrid((count,), SPLIT_RULE)
+    return FileDrops(drops, homes, grid, str(path), shape, keeps_order=True)

@@ -8,8 +8,11 @@ import numpy as np
 from urllc_env.instances.scenario import Scenario
 from urllc_env.instances.stored import StoredChannels
 from urllc_env.names import counted
+from urllc_env.physics.factory_hall import NOISE_DBM, POWER_DBM
+from urllc_env.physics.floor import Floor
 
 _HARDLY_ANYONE = 0.1
+_LEAST_MEDIAN_SNR_DB = -5.0
 # Warnings reach standard error even where logging is not set up.
 _LOG = logging.getLogger("urllc_env")
 
@@ -18,11 +21,35 @@ def report_rule_1(consequence: str) -> None:
     _LOG.warning("using split rule 1, as when this run or sweep began: %s", consequence)
 
 
+def report_floor(scenario: Scenario) -> None:
+    """Warn of a budget that does not cover the path loss, as one cell's normalised one does not."""
+    if scenario.num_stations is None or scenario.channel_model is not None:
+        return
+    # A hall's losses are near those of the floor with the usual spacing.
+    floor = scenario.floor or Floor(scenario.station_spacing, scenario.carrier)
+    loss_db = floor.median_loss_db(scenario.num_stations)
+    if scenario.snr_db - loss_db < _LEAST_MEDIAN_SNR_DB:
+        advice = (
+            "Give --power-dbm with --noise-dbm, or start from the scenario workshop, whose snr_db "
+            f"is {POWER_DBM - NOISE_DBM:g}"
+            if scenario.frame is None
+            else "Raise total_power_dbm, or bring the stations nearer"
+        )
+        warnings.warn(
+            f"at snr_db {scenario.snr_db:g}, a typical path loss of {loss_db:.0f} dB leaves an SNR "
+            f"of {scenario.snr_db - loss_db:.0f} dB, so most packets will be lost. {advice}",
+            stacklevel=3,
+        )
+
+
 def report_part(stored: StoredChannels) -> None:
     _LOG.warning(
         "scoring the %s split: %d of %d samples, %d users; the split 'all' takes every one",
-        stored.split, len(stored.channels), stored.grid.total, stored.channels.shape[1],
-    )  # fmt: skip
+        stored.split,
+        len(stored.channels),
+        stored.grid.total,
+        stored.channels.shape[1],
+    )
 
 
 def warn_of_unscored(scored: str, offered: int, advice: str) -> None:

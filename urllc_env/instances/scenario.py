@@ -1,84 +1,123 @@
 """A scenario: the distribution that problems are drawn from."""
 
 import warnings
-from dataclasses import dataclass, fields, replace
+from collections.abc import Mapping
+from dataclasses import InitVar, dataclass, fields, replace
 from functools import cached_property
 from typing import Any, Self, cast
 
 import numpy as np
 
-from urllc_env.arrays import Complexes, Floats, Ints, as_floats, require_count
+from urllc_env.arrays import Floats, Ints, as_floats, require_count
+from urllc_env.instances.checks import (
+    CHOICE_FIELDS,
+    as_plain_values,
+    check_network,
+    check_size,
+    warn_of_idle_fields,
+)
+from urllc_env.instances.derived import with_derived
+from urllc_env.instances.file_drops import FileDrops
 from urllc_env.instances.hall_drops import HallDrops
 from urllc_env.instances.kept_drops import KeptDrops
-from urllc_env.instances.settings import Knowledge, Packets, Radio, Site, names_in
+from urllc_env.instances.model_drops import as_drop, checked_drop, has_block_axis
+from urllc_env.instances.named import NAMED_SETTINGS
+from urllc_env.instances.settings import (
+    CSI,
+    Frame,
+    Packets,
+    Radio,
+    Site,
+    names_in,
+    require_decibels,
+)
 from urllc_env.instances.sources import ProblemSource
-from urllc_env.names import lists_inherited, require_known, takes_in_order
+from urllc_env.names import lists_inherited, takes_in_order
 from urllc_env.physics.channels import ChannelModel, Drop, RayleighCell, over_blocks
-from urllc_env.physics.factory_hall import NOISE_DBM, POWER_DBM, FactoryHall
-from urllc_env.physics.floor import network_bytes, require_network_memory
-from urllc_env.physics.problem import ProblemBatch, as_channels, require_schedulable
+from urllc_env.physics.factory_hall import BLOCK_WIDTH, FactoryHall
+from urllc_env.physics.floor import Floor, NetworkModel, as_complex
+from urllc_env.physics.frame import NRFrame
+from urllc_env.physics.problem import ProblemBatch, require_schedulable
 
-_CHOICE_FIELDS = ("bits_choices", "error_prob_choices")
-_LIST_FIELDS = {*names_in(Packets), "csi_error_db", "error_variance"} - {"dispersion"}
-CELL_FIELDS = (*names_in(RayleighCell), "block_correlation")
+RAYLEIGH_FIELDS = names_in(RayleighCell)
+CELL_FIELDS = (*RAYLEIGH_FIELDS, "block_correlation")
 """These belong to the built-in channel model."""
 _POSITIONAL = (
-    "name", "num_users", "num_antennas", "snr_db", "bits", "blocklength", "error_prob",
-    *_CHOICE_FIELDS, *names_in(RayleighCell), "channel_model",
-)  # fmt: skip
+    "name",
+    "num_users",
+    "num_antennas",
+    "snr_db",
+    "bits",
+    "blocklength",
+    "error_prob",
+    *CHOICE_FIELDS,
+    *RAYLEIGH_FIELDS,
+    "channel_model",
+)
+
+
+def _completed(given: dict[str, Any]) -> dict[str, Any]:
+    return with_derived(as_plain_values(given))
 
 
 @lists_inherited
-@takes_in_order(_POSITIONAL)
+@takes_in_order(_POSITIONAL, complete=_completed)
 @dataclass(frozen=True, kw_only=True)
-class Scenario(Knowledge, Packets, Radio, Site, ProblemSource):
-    """All settings of the four groups, as flat fields. The defaults are `hotspot`."""
+class Scenario(CSI, Packets, Frame, Radio, Site, ProblemSource):
+    """All settings of the five groups, as flat fields. The defaults are `hotspot`."""
 
     name: str = "custom"
+    derived: InitVar[Mapping[str, Any] | None] = None
+    """The fields that followed from others, with their values. Never give it: `replace` hands it
+    on, so that they follow again."""
 
-    def __post_init__(self) -> None:
-        for field in fields(self):
-            value = getattr(self, field.name)
-            if isinstance(value, list | tuple | np.ndarray):
-                if field.name not in _LIST_FIELDS:
-                    raise ValueError(f"{field.name} must be one value, got {value!r}")
-                if not isinstance(value, np.ndarray) and any(
-                    isinstance(item, bool) or np.ndim(item) for item in value
-                ):
-                    raise ValueError(f"{field.name} must be a plain list of numbers, got {value!r}")
-                object.__setattr__(self, field.name, tuple(np.ravel(value).tolist()))
-            elif isinstance(value, np.generic):
-                object.__setattr__(self, field.name, value.item())
-        if not isinstance(self.name, str):
-            raise ValueError(f"name must be text, got {self.name!r}")
-        for name in _CHOICE_FIELDS:
-            if not isinstance(choices := getattr(self, name), tuple):
-                raise ValueError(f"{name} must be a list of numbers, got {choices!r}")
+    def __post_init__(self, derived: Mapping[str, Any] | None) -> None:
+        object.__setattr__(self, "derived", derived)
         require_count("num_users", self.num_users)
         require_count("num_antennas", self.num_antennas)
-        self._check_network()
+        check_network(self)
         require_schedulable(self.num_users)
-        if not abs(as_floats("snr_db", self.snr_db)) <= 400:
-            raise ValueError(f"snr_db must lie between -400 and 400, got {self.snr_db}")
+        require_decibels("snr_db", self.snr_db)
         if self.num_blocks is not None:
             require_count("num_blocks", self.num_blocks)
-            require_schedulable(self.num_users, self.num_blocks)
+        check_size(self)
+        require_schedulable(self.num_users, self.num_blocks or 1)
         if not abs(as_floats("block_correlation", self.block_correlation)) <= 1:
             raise ValueError(f"block_correlation must lie in [-1, 1], got {self.block_correlation}")
-        Knowledge.__post_init__(self)
-        for checks_its_fields in ("_qos_tables", "_model", "has_error"):
+        CSI.__post_init__(self)
+        if self.speed is not None and self.estimate_age is None and self.num_stations is None:
+            raise ValueError("speed needs estimate_age (--estimate-age), or --env traffic")
+        for checks_its_fields in ("_qos_tables", "_model", "has_error", "floor", "kept_drops"):
             getattr(self, checks_its_fields)
         if self.stored is not None:
             self.stored.require_size(self.num_users, self.num_antennas, self.num_blocks)
-        self._warn_of_idle_fields()
+        warn_of_idle_fields(self)
+
+    @property
+    def derived_fields(self) -> tuple[str, ...]:
+        """The names of the fields that follow from others."""
+        return tuple(vars(self).get("derived") or ())
+
+    @cached_property
+    def frame(self) -> NRFrame | None:
+        """The 5G NR frame, if the scenario has one."""
+        if self.bandwidth is None:
+            return None
+        return NRFrame(**{name: getattr(self, name) for name in names_in(Frame)})
 
     @property
     def power(self) -> float:
         return float(10 ** (self.snr_db / 10))
 
     @cached_property
-    def knowledge(self) -> Knowledge:
-        return Knowledge(**{name: getattr(self, name) for name in names_in(Knowledge)})
+    def csi(self) -> CSI:
+        """The settings of how well the base station knows the channels."""
+        return CSI(**{name: getattr(self, name) for name in names_in(CSI)})
+
+    @property
+    def knowledge(self) -> CSI:
+        """Another name for `csi`."""
+        return self.csi
 
     @cached_property
     def has_error(self) -> bool:
@@ -107,21 +146,54 @@ class Scenario(Knowledge, Packets, Radio, Site, ProblemSource):
     def kept_drops(self) -> KeptDrops | None:
         """A network's drops, where they come from a file or a hall."""
         if self.num_stations is not None and self.factory_hall is not None:
-            return HallDrops(self.factory_hall, self.num_drops)
-        return self.channel_model if isinstance(self.channel_model, KeptDrops) else None
+            return HallDrops(self.factory_hall, self.num_drops, num_devices=self.num_devices)
+        model = self.channel_model
+        if isinstance(model, FileDrops) and self.station_positions is not None:
+            places = as_complex(self.station_positions)
+            return replace(model, drops=[d._replace(station_positions=places) for d in model.drops])
+        return model if isinstance(model, KeptDrops) else None
+
+    @cached_property
+    def floor(self) -> Floor | None:
+        """The built-in floor, if it places the network."""
+        if not self.has_floor:
+            return None
+        return Floor(
+            self.station_spacing,
+            self.carrier,
+            self.floor_size,
+            self.station_positions,
+            self.device_positions,
+            self.num_devices,
+        )
+
+    @property
+    def network_model(self) -> NetworkModel:
+        """What draws a network's drops: the built-in floor, a hall, a file or the user's model."""
+        if self.num_stations is None:
+            raise ValueError("only a scenario with num_stations has a network_model")
+        if self.kept_drops is not None:
+            return self.kept_drops
+        return cast(NetworkModel, self.floor or self.channel_model)
 
     @property
     def idle_cell_fields(self) -> tuple[str, ...]:
         """Those that another model replaces. A network fades over its blocks as the cell does."""
-        fades = self.num_stations and not getattr(self.kept_drops, "has_own_fading", False)
-        return () if self.has_cell else CELL_FIELDS[: -1 if fades else None]
+        if self.has_cell:
+            return ()
+        has_own_fading = self.kept_drops is not None and self.kept_drops.has_own_fading
+        return CELL_FIELDS if self.num_stations is None or has_own_fading else RAYLEIGH_FIELDS
 
     def without_error(self) -> "Scenario":
         """The same draws, before estimation."""
-        unset: dict[str, Any] = vars(Knowledge()) | (
-            {"carrier": self.carrier} if self.hall or self.num_stations else {}
-        )
-        return replace(self, **unset) if self.has_error else self
+        if not self.has_error:
+            return self
+        unset: dict[str, Any] = dict(vars(CSI()))
+        if self.hall or self.num_stations:
+            del unset["carrier"]  # the path loss depends on it
+        if self.frame is not None:
+            del unset["speed"]
+        return replace(self, **unset)
 
     def with_blocks(self, has_blocks: bool) -> Self:
         """A band that names no `num_blocks` gets as many as its channel model returns."""
@@ -129,11 +201,7 @@ class Scenario(Knowledge, Packets, Radio, Site, ProblemSource):
         if has_blocks == (self.num_blocks is not None):
             return self
         if has_blocks:
-            size = (np.random.default_rng(0), 1, self.num_users, self.num_antennas)
-            shape = (
-                np.shape(_as_drop(self.channel_model(*size)).channels) if self.channel_model else ()
-            )
-            return replace(self, num_blocks=shape[1] if len(shape) == 4 else 1)
+            return replace(self, num_blocks=self._blocks_of_model())
         if self.num_blocks != 1:
             warnings.warn(
                 f"this environment takes the first of num_blocks = {self.num_blocks}, so that and "
@@ -151,7 +219,7 @@ class Scenario(Knowledge, Packets, Radio, Site, ProblemSource):
         return picks
 
     def draw(self, rng: np.random.Generator, count: int) -> ProblemBatch:
-        return self.pose(rng, self.drop(rng, count))
+        return self.make_problems(rng, self.drop(rng, count))
 
     def draw_known(
         self, rng: np.random.Generator, count: int, drop: Drop | None = None
@@ -161,25 +229,36 @@ class Scenario(Knowledge, Packets, Radio, Site, ProblemSource):
     def drop(self, rng: np.random.Generator, count: int) -> Drop:
         """The channels of `count` problems, before any estimation."""
         self._require_one_cell()
-        drop = _as_drop(self._model(rng, count, self.num_users, self.num_antennas))
+        drop = as_drop(self._model(rng, count, self.num_users, self.num_antennas))
         if not self.has_cell:
-            return self._checked(drop, count)
+            drop = checked_drop(drop, count, self.num_blocks, self.num_users, self.num_antennas)
+            if has_block_axis(drop) and self.num_blocks is None and self.stored is None:
+                warnings.warn(
+                    "this environment takes the first of the model's blocks", stacklevel=1
+                )
+            return drop
         if self.num_blocks is None:
             return drop
         return over_blocks(rng, drop, self.num_blocks, self.block_correlation)
 
-    def pose(self, rng: np.random.Generator, drop: Drop, picks: Ints | None = None) -> ProblemBatch:
+    def make_problems(
+        self, rng: np.random.Generator, drop: Drop, picks: Ints | None = None
+    ) -> ProblemBatch:
         """Problems on the channels of `drop`, with this scenario's budget, packets and error."""
-        posed, gains = self._with_packets(rng, drop, picks), drop.path_gains
+        posed = self._with_packets(rng, drop, picks)
+        gains = drop.path_gains
         if self.has_error:
             per_block = gains[:, None] if gains is not None and self.num_blocks else gains
             posed.channels, posed.error_variance = self.estimates(posed.channels, per_block)
         return posed
 
+    pose = make_problems  # its released name
+
     def _with_packets(
         self, rng: np.random.Generator, drop: Drop, picks: Ints | None
     ) -> ProblemBatch:
-        count, (channels, gains, positions) = len(drop.channels), drop
+        channels, gains, positions = drop
+        count = len(channels)
         if len(self._qos_tables[0]) == 1:
             targets, rates, packets = (table.repeat(count, axis=0) for table in self._qos_tables)
         else:
@@ -212,18 +291,17 @@ class Scenario(Knowledge, Packets, Radio, Site, ProblemSource):
             name = getattr(model, "__qualname__", type(model).__qualname__)
             kept = self.kept_drops if self.stored is None else self.stored
             values["channel_model"] = name if kept is None else kept.describe()
-        return {k: list(v) if isinstance(v, tuple) else v for k, v in values.items()}
+        return {name: _as_lists(value) for name, value in values.items()}
 
     @cached_property
     def _model(self) -> ChannelModel:
         if self.hall is not None:
             if self.channel_model is not None:
                 raise ValueError("give a hall or your own channels, not both")
-            return FactoryHall(
-                self.hall, float(as_floats("carrier", self.carrier)), self.num_blocks
-            )
+            width = BLOCK_WIDTH if self.frame is None else self.frame.block_width
+            return FactoryHall(self.hall, float(self.carrier), self.num_blocks, width)
         if self.channel_model is None:
-            return RayleighCell(*(getattr(self, name) for name in names_in(RayleighCell)))
+            return RayleighCell(*(getattr(self, name) for name in RAYLEIGH_FIELDS))
         if not callable(self.channel_model):
             raise ValueError(f"channel_model must be callable, got {self.channel_model!r}")
         return cast(ChannelModel, self.channel_model)
@@ -232,27 +310,12 @@ class Scenario(Knowledge, Packets, Radio, Site, ProblemSource):
     def _qos_tables(self) -> tuple[Floats, Floats, Floats]:
         return self.packet_tables(self.num_users)
 
-    def _check_network(self) -> None:
-        require_known("cooperation", self.cooperation, ("none", "beams"))
-        require_count("num_drops", self.num_drops)
-        if self.num_drops != Site.num_drops and None in (self.hall, self.num_stations):
-            raise ValueError("num_drops needs a network in a hall, such as factory-network")
-        if self.num_stations is None:
-            for name in ("station_spacing", "cooperation"):
-                if getattr(self, name) != getattr(Site, name):
-                    raise ValueError(f"{name} needs a network: give num_stations")
-            return
-        blocks = 1 if self.num_blocks is None else self.num_blocks
-        require_count("num_stations", self.num_stations)
-        require_count("num_blocks", blocks)
-        size = (self.num_stations, self.num_users, blocks, self.num_antennas)
-        words = "{:,} stations × {:,} users each × {:,} blocks × {:,} antennas".format(*size)
-        require_network_memory(words, network_bytes(*size))
-        if self.stored is not None:
-            raise ValueError("these channels are one cell's; a network's need an axis of stations")
-        for name, size in getattr(self.channel_model, "sizes", {}).items():
-            if (getattr(self, name) or 1) != size:
-                raise ValueError(f"{name} is {getattr(self, name)}, but the file gives {size}")
+    def _blocks_of_model(self) -> int:
+        if not self.channel_model:
+            return 1
+        rng = np.random.default_rng(0)
+        drop = as_drop(self.channel_model(rng, 1, self.num_users, self.num_antennas))
+        return int(np.shape(drop.channels)[1]) if has_block_axis(drop) else 1
 
     def _require_one_cell(self) -> None:
         if self.num_stations is not None:
@@ -260,69 +323,9 @@ class Scenario(Knowledge, Packets, Radio, Site, ProblemSource):
                 "with num_stations, a scenario is a network: use URLLC-Network-v0 (--env network)"
             )
 
-    def _warn_of_idle_fields(self) -> None:
-        replaced_by = dict.fromkeys(self.idle_cell_fields, self.model_in_words)
-        if self.num_stations and not self.has_floor:
-            replaced_by["station_spacing"] = self.model_in_words
-        for name in _CHOICE_FIELDS:
-            if getattr(self, name):
-                replaced_by[name.removesuffix("_choices")] = name
-        if "block_correlation" not in replaced_by and (self.num_blocks or 1) == 1:
-            replaced_by["block_correlation"] = "a single block"
-        is_usual = self.num_stations and self.carrier == _NETWORK["carrier"]
-        if self.speed is None and self.hall is None and not self.has_floor and not is_usual:
-            replaced_by["carrier"] = "users without a speed"
-        for name, rival in replaced_by.items():
-            if getattr(self, name) != getattr(Scenario, name):
-                warnings.warn(f"the scenario's {name} has no effect beside {rival}", stacklevel=1)
 
-    def _checked(self, drop: Drop, count: int) -> Drop:
-        has_blocks = np.ndim(drop.channels) == 4
-        channels = as_channels(
-            drop.channels, ("sample", *["block"] * has_blocks, "user", "antenna")
-        )
-        blocks = [self.num_blocks or channels.shape[1]] * (has_blocks or (self.num_blocks or 1) > 1)
-        if channels.shape != (shape := (count, *blocks, self.num_users, self.num_antennas)):
-            raise ValueError(f"the channel model returned shape {channels.shape}, not {shape}")
-        if has_blocks and self.num_blocks is None and self.stored is None:
-            warnings.warn("this environment takes the first of the model's blocks", stacklevel=1)
-        for name, extra in (("path_gains", drop.path_gains), ("positions", drop.positions)):
-            if extra is not None and np.shape(extra) != (users := (count, self.num_users)):
-                raise ValueError(f"the channel model's {name} must have shape {users}")
-        return drop._replace(channels=channels)
+def _as_lists(value: Any) -> Any:
+    return [_as_lists(part) for part in value] if isinstance(value, tuple) else value
 
 
-def _as_drop(drawn: Complexes | Drop) -> Drop:
-    return drawn if isinstance(drawn, Drop) else Drop(drawn)
-
-
-_NETWORK: dict[str, Any] = {
-    "snr_db": POWER_DBM - NOISE_DBM, "carrier": 4e9, "block_correlation": 0.5,
-    "csi_error_db": -15.0,
-    "coding_gap_db": 2.0,
-}  # fmt: skip
-SCENARIOS = {
-    scenario.name: scenario
-    for scenario in (
-        Scenario(name="paper", cell_radius=300.0),
-        Scenario(name="hotspot"),
-        Scenario(
-            name="mixed", num_users=12, bits_choices=(64, 128, 256),
-            error_prob_choices=(1e-5, 1e-7, 1e-9),
-        ),
-        Scenario(name="dense", num_users=16, num_antennas=8),
-        Scenario(name="ultra-dense", num_users=32, num_antennas=8),
-        Scenario(name="band", num_users=32, cell_radius=50.0, num_blocks=8),
-        Scenario(name="wide", num_users=64, cell_radius=50.0, num_blocks=16),
-        Scenario(
-            name="factory", num_users=64, num_antennas=8, snr_db=POWER_DBM - NOISE_DBM,
-            num_blocks=16, hall="DH", carrier=4e9,
-        ),
-        Scenario(name="workshop", num_stations=6, num_users=10, num_blocks=4, **_NETWORK),
-        Scenario(name="plant", num_stations=18, num_users=20, num_blocks=8, **_NETWORK),
-        Scenario(
-            name="factory-network", num_stations=18, num_users=10, num_blocks=4, hall="DH",
-            **{name: value for name, value in _NETWORK.items() if name != "block_correlation"},
-        ),
-    )
-}  # fmt: skip
+SCENARIOS = {name: Scenario(name=name, **settings) for name, settings in NAMED_SETTINGS.items()}

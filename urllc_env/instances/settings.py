@@ -1,7 +1,7 @@
 """A scenario's settings, in groups. Each is declared once, here.
 
 Keywords, TOML keys and flags all have these flat names, and the docstrings are the flags' help.
-`Traffic` is the fifth group.
+`Traffic` is one more group.
 """
 
 import warnings
@@ -9,16 +9,19 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
+from scipy.constants import speed_of_light
 
 from urllc_env.arrays import Complexes, Floats, as_floats, as_positive, per_user
 from urllc_env.physics.channels import jakes_correlation
 from urllc_env.physics.estimation import error_variances, known_share, mean_gains
+from urllc_env.physics.floor import Places
 from urllc_env.physics.packets import packet_table
 from urllc_env.physics.rate import min_sinr
 
 PerUser = float | tuple[float, ...]
 ERROR_FIELDS = {"csi_error_db", "error_variance", "pilot_snr_db", "estimate_age"}
 """Any one of them makes the channels estimates."""
+_MOST_DECIBELS = 400  # products of such powers still fit a double
 
 
 def names_in(group: Any) -> tuple[str, ...]:
@@ -30,7 +33,8 @@ class Site:
     """Site: where the users are, and how their channels arise."""
 
     num_users: int = 8
-    """Candidate users, K. With stored channels, so many are drawn from their users each time."""
+    """Candidate users, K. With stored channels, so many are drawn from their users each time.
+    Beside a number of devices, it is the most that a station takes: twice the mean unless given."""
     cell_radius: float = 30.0
     """In metres."""
     min_distance: float = 0.0
@@ -52,6 +56,14 @@ class Site:
     """Stations, S. With it, the scenario is a network, and each station has K users."""
     station_spacing: float = 20.0
     """On a network: metres from each station to the next."""
+    floor_size: tuple[float, float] | None = None
+    """On a network: the floor's length and width in metres, in place of a spacing."""
+    station_positions: Places | None = None
+    """On a network: each station's x and y in metres, from the floor's corner."""
+    num_devices: int | None = None
+    """On a network: the devices in all. Each joins its strongest station, so stations differ."""
+    device_positions: Places | None = None
+    """On a network: each device's x and y in metres, in place of random ones."""
     num_drops: int = 20
     """On a network in a hall: how many drops training, validation and test each keep."""
     cooperation: str = "none"
@@ -68,6 +80,36 @@ class Radio:
     """Power budget over noise power in dB, applied to the gains as they are."""
     num_blocks: int | None = None
     """Resource blocks, B. With it, the scenario poses bands."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Frame:
+    """5G NR frame: a network's radio and timing in physical units.
+
+    They set the blocks, the blocklength, the SNR and the traffic's timing. Once one is given,
+    the others default to those of the scenario nr-factory.
+    """
+
+    bandwidth: float | None = None
+    """Of the carrier in Hz, such as 10e6."""
+    subcarrier_spacing: float | None = None
+    """15e3, 30e3 or 60e3 Hz."""
+    slot_symbols: int | None = None
+    """OFDM symbols in a scheduling slot: 2, 4, 7 or 14."""
+    block_prbs: int | None = None
+    """Physical resource blocks of 12 subcarriers in each block that is scheduled."""
+    overhead: float | None = None
+    """The share of the resource elements that pilots and control take."""
+    total_power_dbm: float | None = None
+    """A station's power over the whole band."""
+    noise_figure_db: float | None = None
+    """Of the devices."""
+    latency: float | None = None
+    """Seconds within which a packet must be decoded, such as 1e-3."""
+    period: float | None = None
+    """Seconds between a device's packets. Each device has its own phase."""
+    pilot_interval: float | None = None
+    """Seconds from one channel estimate to the next, rounded to slots."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -109,10 +151,26 @@ class Packets:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Knowledge:
-    """Knowledge: how well the base station knows the channels.
+class Motion:
+    """How fast the channels change. A scenario and its traffic share these."""
 
-    Give the estimation error's level or its causes. Without either, the channels are known.
+    speed: float | None = None
+    """The users' speed in m/s. Over time, as with --env traffic, it stands in for --correlation."""
+    carrier: float = 3.5e9
+    """In Hz, with a speed, in a hall or on a network."""
+
+    def __post_init__(self) -> None:
+        as_positive("carrier", self.carrier)
+        if self.speed is not None and not 0 <= as_floats("speed", self.speed) < speed_of_light:
+            raise ValueError(f"speed must be at least 0 m/s and below light's, got {self.speed}")
+
+
+@dataclass(frozen=True, kw_only=True)
+class CSI(Motion):
+    """Channel state information (CSI): how well the base station knows the channels.
+
+    The estimation error has a level, and causes that add to it: pilot noise and age. Without
+    any, the channels are known.
     """
 
     csi_error_db: PerUser | None = None
@@ -123,47 +181,28 @@ class Knowledge:
     """The pilots' SNR before path loss."""
     estimate_age: float | None = None
     """Seconds from measuring a channel to using it. Goes with a speed."""
-    speed: float | None = None
-    """The users' speed in m/s. Over time, as with --env traffic, it stands in for --correlation."""
-    carrier: float = 3.5e9
-    """In Hz, with a speed, in a hall or on a network."""
 
     def __post_init__(self) -> None:
-        as_positive("carrier", self.carrier)
-        levels = [n for n in ("csi_error_db", "error_variance") if getattr(self, n) is not None]
-        causes = [
-            n for n in ("pilot_snr_db", "speed", "estimate_age") if getattr(self, n) is not None
-        ]
-        if levels and causes:
-            raise ValueError(
-                f"give the error as {levels[0]} or by causes such as {causes[0]}, not both"
-            )
-        if self.speed is not None and self.estimate_age is None:
-            raise ValueError("speed needs estimate_age (--estimate-age), or --env traffic")
-        if self.estimate_age is not None and self.speed is None:
-            raise ValueError("estimate_age needs a speed")
-        if (
-            self.estimate_age is not None
-            and not 0 <= as_floats("estimate_age", self.estimate_age) < np.inf
-        ):
-            raise ValueError(
-                f"estimate_age must be at least 0 s and finite, got {self.estimate_age}"
-            )
-        if (
-            self.pilot_snr_db is not None
-            and not abs(as_floats("pilot_snr_db", self.pilot_snr_db)) <= 400
-        ):
-            raise ValueError(f"pilot_snr_db must lie between -400 and 400, got {self.pilot_snr_db}")
+        super().__post_init__()
+        if self.estimate_age is not None:
+            if self.speed is None:
+                raise ValueError("estimate_age needs a speed")
+            if not 0 <= as_floats("estimate_age", self.estimate_age) < np.inf:
+                raise ValueError(
+                    f"estimate_age must be at least 0 s and finite, got {self.estimate_age}"
+                )
+        if self.pilot_snr_db is not None:
+            require_decibels("pilot_snr_db", self.pilot_snr_db)
 
     @property
     def correlation(self) -> float:
         """ρ = J₀(2π·f_D·τ) between the channel when it was measured and when it is used."""
-        if self.speed is None:
+        if self.speed is None or not self.estimate_age:
             return 1.0
-        return jakes_correlation(self.speed, self.carrier, self.estimate_age or 1e-300)
+        return jakes_correlation(self.speed, self.carrier, self.estimate_age)
 
     def share(self, path_gains: Floats) -> Floats:
-        """Of each path gain, what the estimate holds."""
+        """Of each path gain, what the estimate holds after pilot noise and age."""
         return known_share(path_gains, self.pilot_snr_db, self.correlation)
 
     def estimates(
@@ -171,8 +210,9 @@ class Knowledge:
     ) -> tuple[Complexes, Floats | None]:
         """The estimates (..., K, Nt) and their σ² (..., K). `path_gains` broadcasts to the latter.
 
-        Under a level, the drawn channels are the estimates. Under causes, they are scaled down to
-        the share of the path gain that an estimate holds, and the error has the rest.
+        Under a level alone, the drawn channels are the estimates. Causes scale them down to the
+        share of the path gain that an estimate holds, and the error gets the rest. A level adds
+        to that. It refers to the estimate as it was measured, so it does not fade with age.
         """
         if self.pilot_snr_db is None and self.correlation == 1:
             return channels, error_variances(channels, self.csi_error_db, self.error_variance)
@@ -185,4 +225,17 @@ class Knowledge:
             path_gains = mean_gains(channels)
         gains = np.broadcast_to(path_gains, channels.shape[:-1])
         share = self.share(gains)
-        return channels * np.sqrt(share)[..., None], gains * (1 - share)
+        variances = gains * (1 - share)
+        if self.csi_error_db is not None or self.error_variance is not None:
+            measured = channels * np.sqrt(known_share(gains, self.pilot_snr_db, 1.0))[..., None]
+            level = error_variances(measured, self.csi_error_db, self.error_variance)
+            if level is not None:
+                variances += level
+        return channels * np.sqrt(share)[..., None], variances
+
+
+def require_decibels(name: str, value: float) -> None:
+    if not abs(as_floats(name, value)) <= _MOST_DECIBELS:
+        raise ValueError(
+            f"{name} must lie between -{_MOST_DECIBELS} and {_MOST_DECIBELS}, got {value}"
+        )

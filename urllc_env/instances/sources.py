@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from urllc_env.instances.settings import Knowledge
+from urllc_env.instances.settings import CSI
 from urllc_env.instances.stored import StoredChannels
 from urllc_env.physics.channels import Drop
 from urllc_env.physics.factory_hall import FactoryHall
@@ -31,8 +31,9 @@ class ProblemSource(ABC):
         return False
 
     @property
-    def knowledge(self) -> Knowledge:
-        return Knowledge()
+    def csi(self) -> CSI:
+        """How well the base station knows the channels."""
+        return CSI()
 
     @property
     def power(self) -> float:

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from urllc_env.arrays import Complexes, Ints
 from urllc_env.files import read_channels
+from urllc_env.files.survey import refuse_survey_keywords
 from urllc_env.instances.splits import SPLITS, SampleGrid
 from urllc_env.names import require_known
 from urllc_env.physics.channels import Drop
@@ -178,6 +179,7 @@ def read_stored(
     if split is not None:
         require_known("split", split, SPLITS)
     origin = str(source) if isinstance(source, str | PathLike) else None
+    reading = refuse_survey_keywords(reading, "this is one cell; use --env network")
     grid = SampleGrid((), split_rule, str(reading.get("layout")).startswith(_ONE_DROP_LAYOUTS))
     read = partial(read_channels, source, **reading)
     stored = _read_split(read, origin, split or "all", num_users, grid)

@@ -23,6 +23,7 @@ TEST_SET_VERSION = 1
 # A whole-number seed has no spawn key, so it starts neither stream. A spawned generator can:
 # `default_rng(seed).spawn(3)[2]` is the test stream of that seed.
 _SPAWN_KEYS = {"validation": 1, "test": 2}
+_MOST_GENERATED = 10**9  # drawing them alone would take hours
 
 
 Source = TypeVar("Source", bound=ProblemSource)
@@ -117,6 +118,8 @@ def held_out_problems(
     rng = held_out_rng(split, seed)
     source = held_out_part(as_source(source), split)
     stored = source.stored
+    if count > _MOST_GENERATED and distinct_problems(source) is None:
+        raise ValueError(f"instances must be at most {_MOST_GENERATED:,}, got {count:,}")
     if stored is None:
         stream = ProblemStream(source, rng)
         return (stream.take(1).problem(0) for _ in range(count))
@@ -130,7 +133,7 @@ def held_out_problems(
     samples = range(min(count, offered)) if stored.grid.rule == 1 else clusters.spread(count)
 
     def posed(sample: int) -> Any:
-        batch = source.pose(rng, stored.drop(np.array([sample])), stored.picks(sample))
+        batch = source.make_problems(rng, stored.drop(np.array([sample])), stored.picks(sample))
         return in_cluster(batch.problem(0), clusters, sample)
 
     return (posed(int(sample)) for sample in samples)
@@ -159,7 +162,7 @@ class _PoolDraws(ProblemSource):
     def draw(self, rng: np.random.Generator, count: int) -> ProblemBatch:
         samples, drop = self._stored.pick(rng, count, self.num_users)
         self.samples.extend(samples.tolist())
-        return self._scenario.pose(rng, drop)
+        return self._scenario.make_problems(rng, drop)
 
 
 def _from_pool(

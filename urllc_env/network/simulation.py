@@ -1,30 +1,33 @@
 """The network's slot. Environments, evaluation and training all drive this."""
 
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from urllc_env.arrays import Bools, Complexes, Floats, Ints, as_bounded, as_mask
 from urllc_env.feasibility.checkers import Check
-from urllc_env.network.arrivals import PacketStream
-from urllc_env.network.beams import beams_at_powers, beams_for_masks
-from urllc_env.network.links import Links
-from urllc_env.network.reception import decode, receive
+from urllc_env.network.mac import harq
+from urllc_env.network.mac.draws import DecodingLuck
+from urllc_env.network.mac.harq import NO_PACKET, Settled, Tries
+from urllc_env.network.mac.knowledge import Report, StationKnowledge
+from urllc_env.network.phy.channels import Channels, own_links
+from urllc_env.network.phy.estimates import Estimates
+from urllc_env.network.rows import with_rows
 from urllc_env.network.source import NetworkEpisode, NetworkSource
-from urllc_env.network.state import NetworkState
+from urllc_env.network.stages.choice import choose_stages
+from urllc_env.network.stages.precoder import Known
+from urllc_env.network.stages.slot import Shape, Slot
+from urllc_env.network.state import NetworkState, closeness_of
 from urllc_env.physics.floor import NetworkDrop, require_network_memory
-from urllc_env.physics.packets import BLOCKLENGTH, NATS
 from urllc_env.physics.problem import ProblemBatch, require_packets
-from urllc_env.simulation.queues import Queues, oldest
-
-_NEWEST_SHARE = 0.25
-"""The last slot's weight in the running mean of the interference."""
+from urllc_env.simulation.queues import Queues
 
 
 class NetworkReport(NamedTuple):
+    """What truly happened in a slot of N episodes. The stations may learn of it later."""
+
     served: Bools  # (N, U)
     missed: Ints  # (N, U)
     delay: Ints  # (N, U) in slots, 0 for users not served
@@ -32,117 +35,228 @@ class NetworkReport(NamedTuple):
     sinr: Floats  # (N, B, U) true, and before the coding gap
     beamformers: Complexes  # (N, B, Nt, U)
     power: Floats  # (N, B, U) of each beam, in units of the noise power
+    interference: Floats  # (N, B, U) from other stations, likewise
+    packets: Settled
+    tries: Tries
 
 
 class Network:
-    """N episodes of `source` side by side, each after `warm_up` slots. `check` serves masks."""
+    """N episodes side by side. A slot opens, a scheduler reads `state`, and `send` plays it.
+
+    Args:
+        source: The setting, with any stages of the user's own.
+        count: N.
+        check: Designs the beams for masks.
+        warm_up: The slots before those of `source.length`.
+    """
 
     problems: ProblemBatch
     """The current slot, as each user's own station knows it."""
+    true_channels: Channels
+    """Of the current slot. Only the simulator may read them."""
+    _estimates: Estimates
+    _shared_state: NetworkState | None = None
 
     def __init__(self, source: NetworkSource, count: int, check: Check, warm_up: int = 0) -> None:
         require_network_memory(f"{count:,} such networks at once", count * source.bytes_each)
-        stations, each, blocks, _ = source.size
-        self.source, self.length, self._check = source, warm_up + source.length, check
-        self.shape = (count, blocks, users := stations * each)
+        stations, users_per_station, blocks, antennas = source.size
+        users = stations * users_per_station
+        longest_deadline = int(source.deadlines.max())
+        self.source = source
+        self.length = warm_up + source.length
+        self.shape = (count, blocks, users)
         """Of an action."""
-        self.queues, self.slot = Queues(count, source.deadlines), np.zeros(count, np.int64)
-        self.links = Links(source, count, warm_up)
-        self._packets = PacketStream(source.arrivals, count)
-        self.drops: dict[int, NetworkDrop] = {}
-        self._rows, self._users = np.arange(count), np.arange(users)
-        self._is_there = np.ones((count, users), np.bool_)
-        self._gains = np.zeros((count, users, stations))
+        self._slot = Slot(Shape(count, blocks, users, stations, antennas))
+        self.stages = choose_stages(source, self._slot.shape, check, warm_up)
+        self.queues = Queues(count, source.deadlines)
+        """The packets that are truly undelivered, and the true counts."""
+        self.processes = np.zeros((count, users, longest_deadline), harq.PROCESS)
+        self.knowledge = StationKnowledge(self.shape, longest_deadline, source.memory)
+        self.lost_last = np.zeros((count, users), np.bool_)
+        """(N, U) whether each user's last packet was lost."""
+        self._luck = DecodingLuck(count, users)
+        self._has_device = np.ones((count, users), np.bool_)
         self._closeness = np.zeros((count, stations, stations))
-        self._interference, self._last_interference = np.zeros((2, *self.shape))
-        self._information, self._variance = np.zeros((2, count, users))
-        # A packet's z stands at its slot of arrival, modulo the longest deadline.
-        self._draws = np.zeros((count, self.queues.packets.shape[2], users))
+        self._deadlines = np.tile(source.deadlines, (count, 1))
+        self._station_of = np.tile(source.station_of, (count, 1))
+
+    @property
+    def slot(self) -> Ints:
+        """(N,) each episode's present slot, counted from the start of its warm-up."""
+        return self._slot.numbers
+
+    @property
+    def drops(self) -> list[NetworkDrop]:
+        return self._slot.drops
+
+    @property
+    def path_gains(self) -> Floats:
+        """(N, U, S) linear."""
+        return self._slot.path_gains
 
     def start(self, episodes: Sequence[NetworkEpisode], rows: Ints | None = None) -> Bools:
         """Start `episodes` in `rows`, or everywhere. Returns the first arrivals (N, U)."""
-        fresh = ProblemBatch.join([episode.packets for episode in episodes])
-        self._users_packets: ProblemBatch = (
-            fresh if rows is None else self._users_packets.with_rows(rows, fresh)
-        )
-        rows = self._rows if rows is None else rows
+        qos = ProblemBatch.join([episode.packets for episode in episodes])
+        self._qos: ProblemBatch = qos if rows is None else self._qos.with_rows(rows, qos)
+        rows = np.arange(self.shape[0]) if rows is None else rows
         for row, (drop, _, seed) in zip(rows.tolist(), episodes, strict=True):
-            self.drops[row], self._gains[row] = drop, drop.path_gains
-            self._closeness[row] = _closeness(drop)
-            self._is_there[row] = True if drop.devices is None else drop.devices >= 0
-            self._packets.start(row, seed)
-        self._users_packets.path_gains = self._gains[:, self._users, self.source.station_of]
-        self.slot[rows] = self._interference[rows] = self._last_interference[rows] = 0
-        self._information[rows] = self._variance[rows] = 0
+            self._slot.start(row, drop, seed)
+            self._luck.start(row, seed)
+            self._closeness[row] = closeness_of(drop)
+            self._has_device[row] = True if drop.devices is None else drop.devices >= 0
+        self._qos.path_gains = own_links(self._slot.path_gains, user_axis=1)
         self.queues.clear(rows)
-        self.links.start(episodes, rows)
-        return self._open_slot(rows)
+        self.processes["is_open"][rows] = False
+        self.lost_last[rows] = False
+        self.knowledge.start(rows)
+        return self._open(rows, starting=rows.tolist())
+
+    def state(self) -> NetworkState:
+        """What the stations know now. Its arrays are the caller's own."""
+        arrays = {name: array.copy() for name, array in self._known_arrays().items()}
+        return self._as_state(self.problems[np.arange(self.shape[0])], arrays)
+
+    def shared_state(self) -> NetworkState:
+        """As `state`, with the network's own arrays. Change none, and keep none past the slot."""
+        if self._shared_state is None:
+            arrays = self._known_arrays()
+            if not self.source.has_late_feedback:
+                del arrays["awaiting"]  # it is all False, and the state is quicker without it
+            self._shared_state = self._as_state(self.problems, arrays)
+        return self._shared_state
+
+    def send(self, action: NDArray[Any]) -> NetworkReport:
+        """`play_slot`, and then `open_slot`."""
+        report = self.play_slot(action)
+        report.arrived[:] = self.open_slot()
+        return report
+
+    def open_slot(self) -> Bools:
+        """Begin the next slot in all episodes. Returns its arrivals (N, U)."""
+        return self._open(np.arange(self.shape[0]), starting=[])
+
+    def _open(self, rows: Ints, starting: list[int]) -> Bools:
+        slot = self._slot
+        slot.rows = rows
+        slot.starting = starting
+        # 1. Packets arrive.
+        arrived = self._admit(*self.stages.traffic.arrive(slot))
+        # 2. The channels fade.
+        channels = self.stages.fading.fade(slot)
+        # 3. The stations estimate them.
+        self._estimates, self.true_channels = self.stages.csi.estimate(slot, channels)
+        self.problems = self._as_problems(self._estimates)
+        self._shared_state = None
+        return arrived
+
+    def play_slot(self, action: NDArray[Any]) -> NetworkReport:
+        """End the slot with what `as_action` returned. Users with no packet are ignored."""
+        known, qos = self.knowledge, self._qos
+        packets = require_packets(qos.packets)
+        action = action * (known.next_places != NO_PACKET)[:, None]
+        # 4. The stations design their beams, and the users receive them.
+        beams = self.stages.precoder.precode(
+            action, Known(self._estimates, known.interference, qos.sinr_targets, qos.power)
+        )
+        sinr, interference, power = self.true_channels.receive(beams)
+        # 5. The users decode.
+        sent = harq.sent_packets(known.next_places, self.slot, power)
+        tries = Tries(*harq.combine(self.processes, self.slot, sent, sinr, packets))
+        decoded = self.stages.link.decode(tries)
+        fates = Settled(
+            *harq.settle(self.processes, self.slot, sent, packets, decoded, self.lost_last)
+        )
+        missed, _ = self.queues.pass_slot(fates.served, known.next_places)
+        # 6. Feedback reaches the stations.
+        step = known.close_slot(sent, power)
+        self._slot.numbers += 1
+        report = Report(
+            step, sent, fates.acknowledged, fates.information, fates.served, missed, interference
+        )
+        for heard in self.stages.feedback.relay(report):
+            known.hear(heard, self.slot)
+        nobody = np.zeros(fates.served.shape, np.bool_)
+        return NetworkReport(
+            fates.served,
+            missed,
+            fates.delay,
+            nobody,
+            sinr,
+            beams,
+            power,
+            interference,
+            fates,
+            tries,
+        )
 
     def forget(self) -> None:
         """Keep no counts of the slots so far."""
-        self.queues.clear_counts(self._rows)
+        self.queues.clear_counts(np.arange(self.shape[0]))
+        self.knowledge.clear_counts()
 
-    def state(self) -> NetworkState:
-        problems, source = self.problems[self._rows], self.source
-        packets, gains = require_packets(problems.packets), problems.path_gains
-        assert gains is not None
+    def copy_rows(self, rows: Ints, rng: np.random.Generator) -> Self:
+        """A network of copies of the episodes `rows`, between `play_slot` and `open_slot`.
+
+        A row may be taken many times. From here on, each copy has draws of its own from `rng`.
+        """
+        by_episode = ("processes", "lost_last", "_qos", "_has_device", "_closeness")
+        copied = with_rows(self, rows, *by_episode, "_deadlines", "_station_of")
+        copied.shape = (len(rows), *self.shape[1:])
+        copied._slot = self._slot.copy_rows(rows, rng)
+        copied.stages = self.stages.copy_rows(rows, rng)
+        copied.queues = with_rows(self.queues, rows, *Queues.BY_EPISODE)
+        copied.knowledge = self.knowledge.copy_rows(rows)
+        copied._luck = self._luck.copy_rows(rows, rng)
+        return copied
+
+    def _known_arrays(self) -> dict[str, NDArray[Any]]:
+        return {
+            "deadlines": self.source.deadlines,
+            "quiet": self.queues.quiet,
+            "slot": self.slot,
+            "station_of": self._station_of,
+            "path_gains": self.path_gains,
+            "closeness": self._closeness,
+            **self.knowledge.arrays(),
+        }
+
+    def _as_state(self, problems: ProblemBatch, arrays: dict[str, Any]) -> NetworkState:
+        assert problems.path_gains is not None
         return NetworkState(
-            problems, mean_snr=problems.power * source.size[3] * gains, traffic=source.traffic,
-            station_of=np.tile(source.station_of, (len(problems), 1)),
-            path_gains=self._gains.copy(), closeness=self._closeness.copy(),
-            interference=self._interference.copy(),
-            last_interference=self._last_interference.copy(),
-            gathered=self._information / (packets[..., BLOCKLENGTH] * packets[..., NATS]),
-            cooperation=source.source.cooperation, **self.queues.shown(),
-        )  # fmt: skip
+            problems,
+            mean_snr=problems.power * self._slot.shape.antennas * problems.path_gains,
+            traffic=self.source.traffic,
+            cooperation=self.source.scenario.cooperation,
+            past_reports=self.knowledge.past_reports,
+            past_powers=self.knowledge.past_powers,
+            **arrays,
+        )
 
-    def send(self, action: NDArray[Any]) -> NetworkReport:
-        """Play the slot with what `as_action` returned. Users with no packet are ignored."""
-        slots_left, problems = oldest(self.queues.packets), self.problems
-        action = action * (slots_left > 0)[:, None]
-        cooperates = self.source.source.cooperation == "beams"
-        if action.dtype == np.bool_:
-            beams = beams_for_masks(
-                self.links, problems, action, self._interference, cooperates, self._check
-            )
+    def _admit(self, arrived: Bools, waits: Floats | None) -> Bools:
+        rows, slots = self._slot.rows, self.slot
+        arrived = arrived & self._has_device
+        if waits is None:
+            deadlines = self._deadlines
+            waits = np.zeros(arrived.shape)
         else:
-            beams = beams_at_powers(
-                self.links, action, self._interference, problems.power, cooperates
-            )
-        sinr, self._last_interference, powers = receive(
-            self.links.true, beams, self.source.station_of
-        )
-        # The first slots count as in a plain mean, so that it does not start from nothing.
-        newest = np.maximum(_NEWEST_SHARE, 1 / (self.slot + 1))[:, None, None]
-        self._interference += newest * (self._last_interference - self._interference)
-        arrived_in = self.slot[:, None] - self.source.deadlines + slots_left
-        draws = self._draws[self._rows[:, None], arrived_in % self._draws.shape[1], self._users]
-        served = self.decoded(sinr, draws)
-        missed, delay = self.queues.pass_slot(served)
-        stays = ~served & (missed == 0)
-        self._information *= stays
-        self._variance *= stays
-        self.slot += 1
-        return NetworkReport(
-            served, missed, delay, self._open_slot(self._rows), sinr, beams, powers
-        )
-
-    def decoded(self, sinr: Floats, draws: Floats) -> Bools:
-        """(N, U) whose oldest packets get through with this slot's pieces."""
-        packets = require_packets(self.problems.packets)
-        return decode(sinr, packets, draws, self._information, self._variance)
-
-    def _open_slot(self, rows: Ints) -> Bools:
-        self.links.open_slot(rows, self.slot)
-        channels, variances = self.links.own()
-        known = variances if self.source.has_error else None
-        self.problems = replace(self._users_packets, channels=channels, error_variance=known)
-        arrived, self._draws[self._rows, self.slot % self._draws.shape[1]] = self._packets.at(
-            rows, self.slot
-        )
-        arrived &= self._is_there
-        self.queues.admit(rows, arrived)
+            deadlines = self.source.timing.deadlines_after(waits)
+        luck = self._luck.at(rows, slots)
+        harq.admit(self.processes, rows, slots, arrived, deadlines, waits, luck)
+        self.queues.admit(rows, arrived, deadlines)
+        self.knowledge.open_slot(rows, slots, arrived, deadlines)
         return arrived
+
+    def _as_problems(self, estimates: Estimates) -> ProblemBatch:
+        qos = self._qos
+        return ProblemBatch(
+            estimates.channels,
+            qos.sinr_targets,
+            qos.power,
+            rates=qos.rates,
+            path_gains=qos.path_gains,
+            error_variance=estimates.error_variance if self.source.has_error else None,
+            packets=qos.packets,
+        )
 
 
 def as_action(action: ArrayLike, shape: tuple[int, ...], *, is_mask: bool) -> NDArray[Any]:
@@ -153,12 +267,3 @@ def as_action(action: ArrayLike, shape: tuple[int, ...], *, is_mask: bool) -> ND
             f"the action must have shape {shape}, by block and user; got {array.shape}"
         )
     return as_mask(array, shape) if is_mask else as_bounded("share of the power", array, shape, 0)
-
-
-def _closeness(drop: NetworkDrop) -> Floats:
-    """(S, S) 1/distance², or without positions the mean gain to each other's users."""
-    stations, places = drop.path_gains.shape[1], drop.station_positions
-    if places is not None:
-        return np.asarray(1 / (np.abs(np.subtract.outer(places, places)) ** 2 + 1e-9))
-    gains = drop.path_gains.reshape(stations, -1, stations).mean(axis=1)
-    return np.asarray(gains + gains.T)

@@ -11,39 +11,50 @@ from urllc_env.physics.problem import Problem, ProblemBatch
 
 
 class StationByStation:
-    """Block after block, on the station's waiting users who have no block yet.
+    """Block after block, on the station's users who have a packet ready and no block yet.
 
     The reported interference counts as noise. All users that the method chose are sent to, with
-    the beams that the network designs for a mask. With `trusts`, it is not told of the error.
+    the beams that the network designs for a mask.
+
+    Args:
+        method: takes a `Problem` of one block, and returns a `Schedule` or a mask.
+        trusts: whether the method takes estimates as true. Then it is not told of their error.
     """
 
     def __init__(self, method: Callable[[Problem], Any], trusts: bool = False) -> None:
-        self.method, self.trusts = method, trusts
+        self.method = method
+        self.trusts = trusts
         if callable(reset := getattr(method, "reset", None)):
             self.reset = reset
 
     def select(self, state: NetworkState) -> Bools:
-        own, noise = state.problems, 1 + state.interference
-        heard = own[:]
-        heard.channels = own.channels / np.sqrt(noise)[..., None]
-        heard.error_variance = (
-            None if self.trusts or own.error_variance is None else own.error_variance / noise
-        )
-        masks, waiting = np.zeros(noise.shape, np.bool_), state.backlog > 0
-        for row, block in np.ndindex(noise.shape[:2]):
+        """(N, B, U) the users to serve in each block."""
+        problems = self._with_interference_as_noise(state)
+        masks = np.zeros(state.interference.shape, np.bool_)
+        waiting = state.ready > 0
+        for row, block in np.ndindex(masks.shape[:2]):
             if waiting[row].any():
-                self._fill(
-                    heard.at_blocks(np.array([block]), np.array([row])),
-                    state.station_of[row],
-                    waiting[row],
-                    masks[row, block],
-                )
+                one_block = problems.at_blocks(np.array([block]), np.array([row]))
+                masks[row, block] = self._choose(one_block, state.station_of[row], waiting[row])
                 waiting[row] &= ~masks[row, block]
         return masks
 
-    def _fill(self, block: ProblemBatch, station_of: Ints, waiting: Bools, mask: Bools) -> None:
+    def _with_interference_as_noise(self, state: NetworkState) -> ProblemBatch:
+        noise = 1 + state.interference
+        problems = state.problems[:]
+        problems.channels = problems.channels / np.sqrt(noise)[..., None]
+        if self.trusts or problems.error_variance is None:
+            problems.error_variance = None
+        else:
+            problems.error_variance = problems.error_variance / noise
+        return problems
+
+    def _choose(self, block: ProblemBatch, station_of: Ints, waiting: Bools) -> Bools:
+        """(U,) each station's choice among its `waiting` (U,) users, in a batch of one block."""
+        mask = np.zeros(waiting.shape, np.bool_)
         for station in np.unique(station_of[waiting]):
             users = np.flatnonzero(waiting & (station_of == station))
             answer = self.method(block.problem(0, users))
             chosen = answer if getattr(answer, "believed", None) is None else answer.believed
             mask[users] = as_mask(getattr(chosen, "mask", chosen), users.shape)
+        return mask

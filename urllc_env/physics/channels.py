@@ -97,7 +97,7 @@ def over_blocks(rng: np.random.Generator, drop: Drop, blocks: int, correlation: 
 
 
 class Jakes:
-    """Rayleigh fading with the correlation J₀(`turn`·lag) at every lag, which starts at `first`.
+    """Rayleigh fading with the correlation J₀(`doppler`·lag) at every lag, from `first` on.
 
     It sums waves from evenly spaced directions, with Gaussian amplitudes of total variance `gains`.
     The directions are turned by a random angle, so J₀ holds over the draws at any lag, and within
@@ -105,9 +105,11 @@ class Jakes:
     """
 
     def __init__(
-        self, rng: np.random.Generator, first: Complexes, gains: Floats, turn: float
+        self, rng: np.random.Generator, first: Complexes, gains: Floats, doppler: float
     ) -> None:
-        self._turns = turn * np.cos(2 * np.pi * (np.arange(_WAVES) + rng.random()) / _WAVES)
+        self._frequencies = doppler * np.cos(
+            2 * np.pi * (np.arange(_WAVES) + rng.random()) / _WAVES
+        )
         waves = rayleigh(
             rng, np.broadcast_to(gains / _WAVES, (_WAVES, *first.shape[:-1])), first.shape[-1]
         )
@@ -115,15 +117,17 @@ class Jakes:
 
     def at(self, slots: ArrayLike) -> Complexes:
         """(T, ..., Nt) at the times `slots` (T,), which need not be whole."""
-        return np.tensordot(np.exp(1j * np.asarray(slots)[:, None] * self._turns), self._waves, 1)
+        return np.tensordot(
+            np.exp(1j * np.asarray(slots)[:, None] * self._frequencies), self._waves, 1
+        )
 
 
 def jakes_correlation(speed: float, carrier: float, slot_length: float) -> float:
     """J₀(2π·f_D·T) between neighbouring slots, from m/s, Hz and seconds."""
-    return float(j0(doppler_turn(speed, carrier, slot_length)))
+    return float(j0(normalised_doppler(speed, carrier, slot_length)))
 
 
-def doppler_turn(speed: float, carrier: float, slot_length: float) -> float:
+def normalised_doppler(speed: float, carrier: float, slot_length: float) -> float:
     """2π·f_D·T, in radians a slot."""
     if not 0 <= as_floats("speed", speed) < np.inf:
         raise ValueError(f"speed must be at least 0 m/s and finite, got {speed}")

@@ -48,6 +48,8 @@ class FactoryHall:
     carrier: float
     num_blocks: int | None
     """A block has the gain at its centre frequency."""
+    block_width: float = BLOCK_WIDTH
+    """In Hz."""
 
     def __post_init__(self) -> None:
         require_known("hall", self.kind, HALLS)
@@ -64,9 +66,14 @@ class FactoryHall:
         return Drop(channels[:, 0] if self.num_blocks else channels[:, 0, 0], gains, positions)
 
     def moving(
-        self, rng: np.random.Generator, num_users: int, num_antennas: int, speed: float,
-        slot_length: float, slots: int,
-    ) -> tuple[Drop, Complexes]:  # fmt: skip
+        self,
+        rng: np.random.Generator,
+        num_users: int,
+        num_antennas: int,
+        speed: float,
+        slot_length: float,
+        slots: int,
+    ) -> tuple[Drop, Complexes]:
         """A drop's first slot, and its slots (T, K, Nt) as devices move at `speed` in m/s."""
         series, gains, positions = self._draw(
             rng, num_users, num_antennas, speed, slot_length, slots
@@ -74,9 +81,13 @@ class FactoryHall:
         return Drop(series[:1, 0], gains[None], positions[None]), np.ascontiguousarray(series[:, 0])
 
     def model(
-        self, num_antennas: int, devices: Complexes, stations: Complexes, velocities: Complexes,
+        self,
+        num_antennas: int,
+        devices: Complexes,
+        stations: Complexes,
+        velocities: Complexes,
         has_sight: Bools | None = None,
-    ) -> Any:  # fmt: skip
+    ) -> Any:
         """Sionna's model of these places. Given `has_sight` (n, S), it has only the fading."""
         import torch
         from sionna.phy.channel import tr38901
@@ -91,9 +102,15 @@ class FactoryHall:
             for antennas in (1, num_antennas)
         )
         model = tr38901.InF(
-            self.carrier, *arrays, "downlink", self.kind, hall.size, enable_pathloss=is_whole,
-            enable_shadow_fading=is_whole, **_ON_CPU,
-        )  # fmt: skip
+            self.carrier,
+            *arrays,
+            "downlink",
+            self.kind,
+            hall.size,
+            enable_pathloss=is_whole,
+            enable_shadow_fading=is_whole,
+            **_ON_CPU,
+        )
         # Sionna's panels extend along y, so that is the hall's length.
         places = vectors(1j * devices, _DEVICE_HEIGHT), vectors(1j * stations + 0.0, hall.mast)
         bearings = (torch.zeros(1, len(each), 3).float() for each in (devices, stations))
@@ -107,13 +124,18 @@ class FactoryHall:
         from sionna.phy.channel import cir_to_ofdm_channel
 
         paths, delays = model(samples, rate)
-        frequencies = BLOCK_WIDTH * torch.arange(self.num_blocks or 1, dtype=torch.float32)
+        frequencies = self.block_width * torch.arange(self.num_blocks or 1, dtype=torch.float32)
         return paths, cir_to_ofdm_channel(frequencies, paths, delays, normalize=False)
 
     def _draw(
-        self, rng: np.random.Generator, num_users: int, num_antennas: int, speed: float,
-        slot_length: float, slots: int,
-    ) -> tuple[Complexes, Floats, Complexes]:  # fmt: skip
+        self,
+        rng: np.random.Generator,
+        num_users: int,
+        num_antennas: int,
+        speed: float,
+        slot_length: float,
+        slots: int,
+    ) -> tuple[Complexes, Floats, Complexes]:
         """Channels (T, B, K, Nt), path gains (K,), and positions (K,) from the base station."""
         positions = place_devices(rng, self.kind, num_users, np.zeros(1, np.complex128))
         headings = np.exp(2j * np.pi * rng.random(num_users))

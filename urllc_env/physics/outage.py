@@ -46,9 +46,13 @@ def form_of(estimate: Complexes, beams: Complexes, user: int, variance: float) -
                 interference[row, column] += beams[row, beam] * beams[column, beam].conjugate()
     values, vectors = np.linalg.eigh(interference)
     form = Form(
-        np.zeros((size, size)), np.empty(size), np.empty(size, np.complex128), np.empty(size),
-        np.empty(size), np.zeros(2),
-    )  # fmt: skip
+        np.zeros((size, size)),
+        np.empty(size),
+        np.empty(size, np.complex128),
+        np.empty(size),
+        np.empty(size),
+        np.zeros(2),
+    )
     form.state[0] = variance
     for column in range(size):
         own, seen = 0j, 0j
@@ -103,8 +107,9 @@ def _rotate(matrix: Floats, own: Floats, estimate: Complexes, p: int, q: int) ->
     matrix[p, q] = matrix[q, p] = 0.0
     own[p], own[q] = cosine * own[p] - sine * own[q], sine * own[p] + cosine * own[q]
     estimate[p], estimate[q] = (
-        cosine * estimate[p] - sine * estimate[q], sine * estimate[p] + cosine * estimate[q],
-    )  # fmt: skip
+        cosine * estimate[p] - sine * estimate[q],
+        sine * estimate[p] + cosine * estimate[q],
+    )
 
 
 @compiled

@@ -9,7 +9,7 @@ from urllc_env.arrays import Floats, as_floats
 from urllc_env.compiler import compiled
 from urllc_env.physics.rate import DISPERSIONS, coding_gap
 
-NATS, BLOCKLENGTH, ERROR_PROB, SPREAD, GAP = range(5)
+NATS, BLOCKLENGTH, ERROR_PROB, DISPERSION_LIMIT, GAP = range(5)
 """The columns: D·ln 2/n, n, ε, the dispersion's limit at high SINR, and the linear coding gap."""
 
 
@@ -35,7 +35,7 @@ def tail(z: float) -> float:
 @compiled
 def dispersion_at(capacity: float, packet: Floats) -> float:
     """V(γ), from the capacity ln(1 + γ)."""
-    return float(-packet[SPREAD] * math.expm1(-2 * capacity / packet[SPREAD]))
+    return float(-packet[DISPERSION_LIMIT] * math.expm1(-2 * capacity / packet[DISPERSION_LIMIT]))
 
 
 @compiled
@@ -44,7 +44,7 @@ def score(log_sinr: float, packet: Floats) -> tuple[float, float]:
     sinr = math.exp(min(max(log_sinr, -200.0), 200.0)) / packet[GAP]
     capacity = math.log1p(sinr)
     dispersion = dispersion_at(capacity, packet)
-    filled = dispersion / packet[SPREAD]
+    filled = dispersion / packet[DISPERSION_LIMIT]
     scale = math.sqrt(packet[BLOCKLENGTH] / dispersion)
     surplus = capacity - packet[NATS]
     return surplus * scale, scale * (1 - surplus * (1 - filled) / dispersion) * sinr / (1 + sinr)

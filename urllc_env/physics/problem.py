@@ -76,9 +76,13 @@ class SlotProblem:
             if packets.shape != (users, 5):
                 raise ValueError(f"packets must have shape ({users}, 5), got {packets.shape}")
         vars(self).update(
-            channels=channels, sinr_targets=targets, power=budget, rates=rates, packets=packets,
+            channels=channels,
+            sinr_targets=targets,
+            power=budget,
+            rates=rates,
+            packets=packets,
             error_variance=variances,
-        )  # fmt: skip
+        )
 
     @classmethod
     def from_qos(
@@ -103,10 +107,14 @@ class SlotProblem:
             bits, blocklength, error_prob, dispersion=dispersion, coding_gap_db=coding_gap_db
         )
         return cls(
-            channels, targets, 10 ** (snr_db / 10), np.divide(bits, blocklength),
+            channels,
+            targets,
+            10 ** (snr_db / 10),
+            np.divide(bits, blocklength),
             packets=packet_table(bits, blocklength, error_prob, dispersion, coding_gap_db),
-            csi_error_db=csi_error_db, error_variance=error_variance,
-        )  # fmt: skip
+            csi_error_db=csi_error_db,
+            error_variance=error_variance,
+        )
 
     @property
     def by_block(self) -> Complexes:
@@ -146,11 +154,13 @@ class SlotProblem:
     def batch(self) -> "ProblemBatch":
         """A batch of one that shares this problem's arrays."""
         return ProblemBatch(
-            self.channels[None], self.sinr_targets[None], self.power,
+            self.channels[None],
+            self.sinr_targets[None],
+            self.power,
             None if self.rates is None else self.rates[None],
             error_variance=None if self.error_variance is None else self.error_variance[None],
             packets=None if self.packets is None else self.packets[None],
-        )  # fmt: skip
+        )
 
     def blocks(self) -> "ProblemBatch":
         """A row for each block."""

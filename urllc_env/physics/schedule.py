@@ -94,10 +94,13 @@ def widened(schedule: Schedule, users: Ints, num_users: int) -> Schedule:
 
     errors, believed = schedule.error_probability, schedule.believed
     return Schedule(
-        spread(schedule.mask, 0), spread(schedule.beamformers, 0), spread(schedule.sinr, 0),
-        schedule.power, error_probability=None if errors is None else spread(errors, 1),
+        spread(schedule.mask, 0),
+        spread(schedule.beamformers, 0),
+        spread(schedule.sinr, 0),
+        schedule.power,
+        error_probability=None if errors is None else spread(errors, 1),
         believed=believed and widened(believed, users, num_users),
-    )  # fmt: skip
+    )
 
 
 def error_probability(problem: Problem, beamformers: ArrayLike) -> Floats:

@@ -14,8 +14,14 @@ def band_figure(scene: BandScene) -> Figure:
     figure = Figure(figsize=(9.6, 4.8), dpi=80, layout="constrained")
     axes = figure.subplots()
     surplus = decibels(band.snr / band.sinr_targets)
-    image = axes.imshow(surplus, cmap="Blues", aspect="auto", interpolation="nearest", vmin=0,
-                        vmax=max(1.0, np.fmax.reduce(surplus, axis=None, initial=0)))  # fmt: skip
+    image = axes.imshow(
+        surplus,
+        cmap="Blues",
+        aspect="auto",
+        interpolation="nearest",
+        vmin=0,
+        vmax=max(1.0, np.fmax.reduce(surplus, axis=None, initial=0)),
+    )
     figure.colorbar(image, label="SNR if alone, over the target (dB)", extend="min")
     users = np.flatnonzero(scene.block_of >= 0)
     size = min(120, 1.2e5 / max(band.num_users, 2 * band.num_blocks) ** 2 + 2)

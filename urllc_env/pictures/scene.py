@@ -68,9 +68,25 @@ class NetworkScene:
     slots: int
 
     @property
+    def is_device(self) -> Bools:
+        """(U,) False at the empty places that make unequal stations one size."""
+        if self.drop.devices is None:
+            return np.ones(len(self.station_of), np.bool_)
+        return np.asarray(self.drop.devices) >= 0
+
+    @property
+    def sent_to(self) -> Bools:
+        """(U,) in the last slot."""
+        return np.asarray(self.shares.any(axis=0) & self.is_device)
+
+    @property
+    def num_stations(self) -> int:
+        return int(self.station_of[-1]) + 1
+
+    @property
     def headline(self) -> str:
         return (
-            f"{self.shares.any(axis=0).sum()} of {len(self.station_of)} users sent to; after "
+            f"{self.sent_to.sum()} of {self.is_device.sum()} users sent to; after "
             f"{counted(self.slots, 'slot')}, {self.delivered.sum()} delivered "
             f"and {self.missed.sum()} missed"
         )

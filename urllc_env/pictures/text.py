@@ -1,30 +1,45 @@
 """A scene as a plain table."""
 
-import numpy as np
-
-from urllc_env.pictures.scene import AnyScene, BandScene, NetworkScene, decibels
+from urllc_env.arrays import Bools
+from urllc_env.pictures.scene import AnyScene, BandScene, NetworkScene, Scene, decibels
 
 
 def as_text(scene: AnyScene) -> str:
     if isinstance(scene, NetworkScene):
-        marks = [np.where(shares > 0, "#", ".") for shares in scene.shares]
-        titles = [*(f"block {block:>3}" for block in range(len(marks))), "missed   "]
-        cells = (
-            row.reshape(scene.station_of[-1] + 1, -1)
-            for row in (*marks, np.where(scene.just_missed, "x", "."))
-        )
-        lines = [
-            f"{title}  {' '.join(map(''.join, row))}"
-            for title, row in zip(titles, cells, strict=True)
-        ]
-        return "\n".join([scene.headline, *lines]) + "\n"
-    if isinstance(scene, BandScene):
-        rows = [
-            "".join(".#"[int(b == block)] for b in scene.block_of)
-            for block in range(scene.band.num_blocks)
-        ]
-        lines = [f"block {block:>3}  {row}" for block, row in enumerate(rows)]
-        return "\n".join([scene.headline, *lines]) + "\n"
+        lines = _network_lines(scene)
+    elif isinstance(scene, BandScene):
+        lines = _band_lines(scene)
+    else:
+        lines = _cell_lines(scene)
+    return "\n".join([scene.headline, *lines]) + "\n"
+
+
+def _marks(flags: Bools, mark: str = "#") -> str:
+    return "".join(mark if flag else "." for flag in flags)
+
+
+def _network_lines(scene: NetworkScene) -> list[str]:
+    """A character for each device, in a group for each station. A station with none shows -."""
+    members = [scene.is_device & (scene.station_of == s) for s in range(scene.num_stations)]
+
+    def by_station(flags: Bools, mark: str) -> str:
+        return " ".join(_marks(flags[own], mark) or "-" for own in members)
+
+    lines = [
+        f"block {block:>3}  {by_station(shares > 0, '#')}"
+        for block, shares in enumerate(scene.shares)
+    ]
+    return [*lines, f"missed     {by_station(scene.just_missed > 0, 'x')}"]
+
+
+def _band_lines(scene: BandScene) -> list[str]:
+    return [
+        f"block {block:>3}  {_marks(scene.block_of == block)}"
+        for block in range(scene.band.num_blocks)
+    ]
+
+
+def _cell_lines(scene: Scene) -> list[str]:
     problem = scene.problem
     columns = {
         "user": [str(user) for user in range(problem.num_users)],
@@ -39,10 +54,10 @@ def as_text(scene: AnyScene) -> str:
     if scene.positions is not None:
         columns["distance m"] = [f"{abs(position):.0f}" for position in scene.positions]
     if scene.queue is not None and scene.missed is not None:
-        columns["queue, due first"] = ["".join(".#"[int(p)] for p in row) for row in scene.queue]
+        columns["queue, due first"] = [_marks(row) for row in scene.queue]
         columns["missed"] = [str(count) for count in scene.missed]
     lines = [
         "  ".join(cell.rjust(len(title)) for title, cell in zip(columns, row, strict=True))
         for row in zip(*columns.values(), strict=True)
     ]
-    return "\n".join([scene.headline, "  ".join(columns), *lines]) + "\n"
+    return ["  ".join(columns), *lines]

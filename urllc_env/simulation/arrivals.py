@@ -69,10 +69,23 @@ class Arrivals:
             )
         return arrivals
 
-    def going_on(self, uniforms: Floats, last: Bools) -> Floats:
-        """(K,) a first row for `draw` that repeats `last`, the last arrivals from `uniforms`."""
-        phases = (uniforms[0] + self.rates * (len(uniforms) - 1)) % 1
+    def continuation_state(self, first: Floats, slots: int | Ints, last: Bools) -> Floats:
+        """(..., K) a first row for `draw`, from which the processes go on where they were.
+
+        `first` is the first row of an earlier draw, and `last` its arrivals `slots` rows later.
+        """
+        phases = (first + self.rates * slots) % 1
         return np.where(self.kinds == "periodic", phases, 1.0 - last)
+
+    def next_slot(self, state: Floats, uniforms: Floats) -> Bools:
+        """(N, K) in the slot after a `continuation_state` (N, K), from as many `uniforms`."""
+        arrivals = np.empty(uniforms.shape, np.bool_)
+        for kind, users in self._users_by_kind.items():
+            both = np.stack([state[:, users], uniforms[:, users]]).reshape(2, -1)
+            rates = np.tile(self.rates[users], len(state))
+            drawn = ARRIVALS[kind](both, rates, self._burst_length, 1)
+            arrivals[:, users] = drawn[1].reshape(len(state), -1)
+        return arrivals
 
     def chances(self, quiet: Ints) -> Floats:
         """(N, K, SLOTS_AHEAD) from the slots (N, K) since each user's last packet."""

@@ -32,9 +32,9 @@ class Cell:
     def __init__(self, source: EpisodeSource, count: int, warm_up: int = 0) -> None:
         self.source, self.length = source, warm_up + source.length
         self.queues, self.slot = Queues(count, source.deadlines), np.zeros(count, np.int64)
-        self._rows, shape = np.arange(count), (count, self.length + 1, source.source.num_users)
+        self._rows, shape = np.arange(count), (count, self.length + 1, source.scenario.num_users)
         self._arrivals = np.empty(shape, np.bool_)
-        self._channels = np.empty((*shape, source.source.num_antennas), np.complex128)
+        self._channels = np.empty((*shape, source.scenario.num_antennas), np.complex128)
         self._variances = np.empty(shape) if source.has_error else None
         self._truth: tuple[Any, ...] = (
             np.empty_like(self._channels),

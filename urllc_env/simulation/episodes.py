@@ -1,4 +1,4 @@
-"""Episodes over time: packet arrivals and fading, drawn whole so that no action can sway them."""
+"""Episodes over time: packet arrivals and fading, drawn whole and independent of the actions."""
 
 import warnings
 import zlib
@@ -45,13 +45,13 @@ class EpisodeSource:
     """Draws episodes of `traffic` on `source`. Stored channels are replayed as slots."""
 
     def __init__(self, source: ProblemSource, traffic: Traffic) -> None:
-        self.source = source = as_source(source).with_blocks(False)
+        self.scenario = source = as_source(source).with_blocks(False)
         self.traffic = traffic = with_motion_of(source, traffic)
         self.has_error = source.has_error or traffic.pilot_period > 1
         self.deadlines: Ints = per_user("deadline", traffic.deadline, source.num_users)
         self.arrivals = traffic.processes(source.num_users)
         self.length = traffic.episode_length or DEFAULT_LENGTH
-        self._ageing, self._fading = Ageing(source.knowledge, traffic), None
+        self._ageing, self._fading = Ageing(source.csi, traffic), None
         if source.stored is not None:
             self.length = _stored_length(source, traffic)
         elif source.factory_hall is None:
@@ -61,9 +61,13 @@ class EpisodeSource:
             raise ValueError(f"{name} needs the built-in cell's Rayleigh fading")
 
     @property
-    def has_past(self) -> bool:
+    def generates_warm_up(self) -> bool:
         """Whether a warm-up has channels of its own. If not, it goes round the episode's."""
         return self._fading is not None
+
+    # Their released names.
+    source = property(lambda self: self.scenario)
+    has_past = generates_warm_up
 
     def draw(self, rng: np.random.Generator, index: int | None = None, warm_up: int = 0) -> Episode:
         """With `index`, stored channels give their `index`-th stretch and not a random one.
@@ -71,11 +75,13 @@ class EpisodeSource:
         `warm_up` slots go before the episode. They are drawn backwards in time from a stream of
         their own, so the episode itself is the same after any warm-up.
         """
-        ageing, turn = self._ageing, self._ageing.turn
+        ageing = self._ageing
         problem, channels = self._slots(rng, index)
         gains = None if problem.path_gains is None else problem.path_gains[0]
-        jakes = None if turn is None or gains is None else Jakes(rng, channels[0], gains, turn)
-        uniforms = rng.random((self.length + 1, self.source.num_users))
+        jakes = None
+        if ageing.normalised_doppler is not None and gains is not None:
+            jakes = Jakes(rng, channels[0], gains, ageing.normalised_doppler)
+        uniforms = rng.random((self.length + 1, self.scenario.num_users))
         arrivals, slots = self.arrivals.draw(uniforms), np.arange(-warm_up, self.length + 1)
         pilots = ageing.last_pilots(slots)
         if warm_up:
@@ -87,7 +93,7 @@ class EpisodeSource:
                     [self._past(past, problem, channels, -pilots[0]), channels]
                 )
         if jakes is not None:
-            measured, now = jakes.at(pilots), jakes.at(slots + ageing.delay)
+            measured, now = jakes.at(pilots), jakes.at(slots + ageing.pilot_lead)
         else:
             now = channels[-len(slots) :]
             measured = now if self.traffic.pilot_period == 1 else channels[pilots - pilots[0]]
@@ -108,7 +114,7 @@ class EpisodeSource:
 
     def _slots(self, rng: np.random.Generator, index: int | None) -> tuple[ProblemBatch, Complexes]:
         """The first slot's problem, and the channels (T + 1, K, Nt) before estimation."""
-        source, traffic, slots = self.source, self.traffic, self.length + 1
+        source, traffic, slots = self.scenario, self.traffic, self.length + 1
         if (hall := source.factory_hall) is not None:
             speed = traffic.speed
             if speed is None:
@@ -122,7 +128,7 @@ class EpisodeSource:
             replayed = source.stored.replay(rng, self.length, source.num_users, index)
             problem = replace(problem, path_gains=None, positions=None)  # another sample's
             return problem, np.concatenate([replayed, replayed[-1:]])
-        if self._fading is None or self._ageing.turn is not None:
+        if self._fading is None or self._ageing.normalised_doppler is not None:
             return problem, problem.channels
         return problem, self._fading(rng, problem, traffic.fading_correlation, slots)
 
@@ -138,7 +144,7 @@ class EpisodeSource:
 
         Unless `is_quiet`, warns of stored samples that are left out, or alike.
         """
-        if (stored := self.source.stored) is None:
+        if (stored := self.scenario.stored) is None:
             return range(episodes)
         offered = len(stored.channels)
         scored = min(episodes, offered // self.length) * self.length
@@ -165,6 +171,6 @@ def _stored_length(source: ProblemSource, traffic: Traffic) -> int:
         raise ValueError(f"episode_length {traffic.episode_length} exceeds the {samples} samples")
     if source.stored.stream is not None:
         warnings.warn("drawn samples are independent, so users change in every slot", stacklevel=3)
-    if traffic.correlation is not None or traffic.speed != source.knowledge.speed:
+    if traffic.correlation is not None or traffic.speed != source.csi.speed:
         raise ValueError("correlation and speed have no effect on your own channels")
     return min(traffic.episode_length or DEFAULT_LENGTH, samples)

@@ -30,9 +30,12 @@ def fading_of(source: ProblemSource) -> Fading:
 
 
 def _own_fading(
-    over_time: Callable[..., Complexes], rng: np.random.Generator, first: ProblemBatch,
-    correlation: float, slots: int,
-) -> Complexes:  # fmt: skip
+    over_time: Callable[..., Complexes],
+    rng: np.random.Generator,
+    first: ProblemBatch,
+    correlation: float,
+    slots: int,
+) -> Complexes:
     drop = Drop(first.channels, first.path_gains, first.positions)
     channels = as_channels(over_time(rng, drop, correlation, slots), ("slot", "user", "antenna"))
     if channels.shape != (shape := (slots, *first.channels.shape[1:])):

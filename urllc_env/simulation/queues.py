@@ -48,7 +48,7 @@ class TrafficState:
     @property
     def backlog(self) -> Ints:
         """(N, K) packets queued."""
-        return _count(np.ascontiguousarray(self.queue))
+        return count_packets(np.ascontiguousarray(self.queue))
 
     @property
     def slots_left(self) -> Ints:
@@ -69,7 +69,8 @@ class TrafficScheduler(Protocol):
 
 
 @compiled
-def _count(queue: Bools) -> Ints:
+def count_packets(queue: Bools) -> Ints:
+    """(N, K) `TrafficState.backlog` of `queue` (N, K, D)."""
     counts = np.zeros(queue.shape[:2], np.int64)
     for row in range(len(queue)):
         for user in range(queue.shape[1]):
@@ -94,31 +95,57 @@ def oldest(queue: Bools) -> Ints:
 
 
 class Queues:
-    """The packets of K users in N episodes, and what has become of them."""
+    """The packets of K users in N episodes, and what has become of them.
+
+    Args:
+        count: N.
+        deadlines: (K,) in slots.
+    """
+
+    BY_EPISODE = (
+        "packets",
+        "delivered",
+        "missed",
+        "waited",
+        "quiet",
+        "_usual_deadlines",
+        "_oldest",
+    )
+    """The attributes that have a row for each episode."""
 
     def __init__(self, count: int, deadlines: Ints) -> None:
-        self.deadlines, shape = deadlines, (count, len(deadlines))
+        shape = (count, len(deadlines))
+        self.deadlines = deadlines
         self.packets = np.zeros((*shape, int(deadlines.max())), np.bool_)
-        self.delivered, self.missed, self.waited, self.quiet = np.zeros((4, *shape), np.int64)
+        """(N, K, D) as `TrafficState.queue`. The next four are as in that state too."""
+        self.delivered = np.zeros(shape, np.int64)
+        self.missed = np.zeros(shape, np.int64)
+        self.waited = np.zeros(shape, np.int64)
+        self.quiet = np.zeros(shape, np.int64)
+        self._usual_deadlines = np.tile(deadlines, (count, 1))
+        self._oldest = np.zeros(shape, np.int64)
 
     def clear(self, rows: Ints) -> None:
-        self.packets[rows], self.quiet[rows] = False, NEVER
+        self.packets[rows] = False
+        self.quiet[rows] = NEVER
         self.clear_counts(rows)
 
     def clear_counts(self, rows: Ints) -> None:
         self.delivered[rows] = self.missed[rows] = self.waited[rows] = 0
 
-    def admit(self, rows: Ints, arrived: Bools) -> None:
-        """Queue the packets `arrived` (N, K) in `rows`."""
-        _admit(rows, arrived, self.deadlines, self.packets, self.quiet)
+    def admit(self, rows: Ints, arrived: Bools, deadlines: Ints | None = None) -> None:
+        """Queue the packets `arrived` (N, K) in `rows`, perhaps with shorter `deadlines`."""
+        deadlines = self._usual_deadlines if deadlines is None else deadlines
+        _admit(rows, arrived, deadlines, self.packets, self.quiet)
 
-    def pass_slot(self, served: Bools) -> tuple[Ints, Ints]:
-        """Take each `served` user's oldest packet, and age the rest.
+    def pass_slot(self, served: Bools, places: Ints | None = None) -> tuple[Ints, Ints]:
+        """Take each `served` user's oldest packet, or the one at its `places`, and age the rest.
 
         Returns (N, K) each: the misses, and the delays in slots, 0 for users not served.
         """
+        places = self._oldest if places is None else places
         counts = (self.delivered, self.missed, self.waited)
-        return _pass_slot(self.packets, served, self.deadlines, *counts)
+        return _pass_slot(self.packets, served, places, self.deadlines, *counts)
 
     def shown(self) -> dict[str, Any]:
         """Copies, as the keywords of a state."""
@@ -129,29 +156,41 @@ class Queues:
 @compiled
 def _admit(rows: Ints, arrived: Bools, deadlines: Ints, queue: Bools, quiet: Ints) -> None:
     for row in rows:
-        for user in range(len(deadlines)):
-            queue[row, user, deadlines[user] - 1] = arrived[row, user]
-            quiet[row, user] = 0 if arrived[row, user] else min(quiet[row, user] + 1, NEVER)
+        for user in range(arrived.shape[1]):
+            if arrived[row, user]:
+                queue[row, user, deadlines[row, user] - 1] = True
+                quiet[row, user] = 0
+            else:
+                quiet[row, user] = min(quiet[row, user] + 1, NEVER)
 
 
 @compiled
 def _pass_slot(
-    queue: Bools, served: Bools, deadlines: Ints, delivered: Ints, all_missed: Ints, waited: Ints
+    queue: Bools,
+    served: Bools,
+    places: Ints,
+    deadlines: Ints,
+    delivered: Ints,
+    all_missed: Ints,
+    waited: Ints,
 ) -> tuple[Ints, Ints]:
-    missed, delays = np.zeros(served.shape, np.int64), np.zeros(served.shape, np.int64)
+    missed = np.zeros(served.shape, np.int64)
+    delays = np.zeros(served.shape, np.int64)
     for row in range(len(served)):
         for user in range(served.shape[1]):
-            sending = bool(served[row, user])
-            for wait in range(deadlines[user]):
-                stays = queue[row, user, wait]
-                if stays and sending:
-                    delays[row, user], stays, sending = deadlines[user] - wait, False, False
-                if wait:
-                    queue[row, user, wait - 1] = stays
-                else:
-                    missed[row, user] = stays
-            queue[row, user, deadlines[user] - 1] = False
-            delivered[row, user] += served[row, user]
+            deadline = deadlines[user]
+            waited[row, user] += 1
+            if served[row, user]:
+                delivered[row, user] += 1
+                waited[row, user] = 0
+                for place in range(places[row, user], deadline):
+                    if queue[row, user, place]:
+                        queue[row, user, place] = False
+                        delays[row, user] = deadline - place
+                        break
+            missed[row, user] = queue[row, user, 0]
             all_missed[row, user] += missed[row, user]
-            waited[row, user] = 0 if served[row, user] else waited[row, user] + 1
+            for place in range(1, deadline):
+                queue[row, user, place - 1] = queue[row, user, place]
+            queue[row, user, deadline - 1] = False
     return missed, delays

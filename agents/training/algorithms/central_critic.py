@@ -1,56 +1,93 @@
 """A multi-agent actor-critic, for the network.
 
-Each waiting user's dials get their own noise in every slot. A critic that sees all stations says
+Each waiting user's outputs get their own noise in every slot. A critic that sees all stations says
 how much better than expected the next slots went, and every user's noise is credited with that.
 """
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
-import torch
-from stable_baselines3 import A2C
-from stable_baselines3.common.callbacks import BaseCallback
+from torch import Tensor, nn
 
-from agents.stations.network import as_shifts, outputs_of
-from agents.training.algorithms.direct_gradient import DirectGradient
-from urllc_env.envs.network import play_slot
+from agents.environments import environment
+from agents.stations.critic import CentralCritic
+from agents.stations.network import outputs_of, shares_of
+from agents.training.algorithms.gradient_learner import Rollout
+from agents.training.algorithms.network_learner import NetworkLearner
+from urllc_env.arrays import Ints
 from urllc_env.network.features import features_of
-from urllc_env.network.simulation import Network
 
-_NOISE = 0.6
+_EXPLORATION = 0.6
+"""The standard deviation of the noise on each output."""
 
 
-class CentralActorCritic(DirectGradient, A2C):
-    """One step is one slot of one episode. An episode has `n_steps` slots."""
+class _Episodes(NamedTuple):
+    """N episodes of T slots."""
 
-    def _learn(self, env: Any, callback: BaseCallback) -> bool:
-        holder: Any = self.policy.features_extractor
-        source, weights = env.episodes(self._rng), holder.network.arrays()
-        network = Network(source, env.num_envs, env.check)
-        rule = holder.network.rule(source.source.cooperation)
-        network.start([source.draw(self._rng) for _ in range(env.num_envs)])
-        seen, noises, rewards, served = [], [], [], []
-        for _ in range(self.n_steps):
-            seen.append(features_of(state := network.state()))
-            outputs = outputs_of(weights, seen[-1])
-            noises.append(self._rng.standard_normal(outputs.shape, np.float32))
-            shares = rule.decide(state, as_shifts(outputs + _NOISE * noises[-1]))
-            report, outcome = play_slot(network, shares)
-            rewards.append(env.reward(outcome))
-            served.append(report.served.sum(axis=1))
-        seen.append(features_of(network.state()))
-        features, noise, earned = (
-            torch.as_tensor(np.array(each, np.float32), device=self.device)
-            for each in (seen, noises, rewards)
+    features: Tensor  # (T + 1, N, U, F)
+    noise: Tensor  # (T, N, U, outputs), standard normal
+    rewards: Tensor  # (T, N)
+    served: Ints  # (T·N,)
+
+
+class CentralActorCritic(NetworkLearner):
+    def build_networks(self) -> nn.ModuleDict:
+        networks = super().build_networks()
+        self._critic = networks["critic"] = CentralCritic()
+        return networks
+
+    def estimate_gradient(self) -> Rollout:
+        episodes = self._play_with_noise()
+        values = self._critic(episodes.features)
+        advantages = _advantages(episodes.rewards, values.detach())
+        value_targets = values[:-1].detach() + advantages
+        value_loss = (values[:-1] - value_targets).square().mean()
+        # Up to a factor, this has the gradient of the noisy outputs' log probability.
+        along_noise = (self.actor(episodes.features[:-1]) * episodes.noise).sum(dim=(2, 3))
+        policy_loss = -(_standardised(advantages) * along_noise).mean()
+        (value_loss + policy_loss).backward()
+        curves = {
+            "rollout/ep_rew_mean": episodes.rewards.sum(dim=0).mean().item(),
+            "train/value_loss": value_loss.item(),
+        }
+        return Rollout(episodes.served, curves)
+
+    def _play_with_noise(self) -> _Episodes:
+        source = self.next_source()
+        network = self.start(source, [source.draw(self.rng) for _ in range(self.num_envs)])
+        rule = self.actor.rule(source.scenario.cooperation)
+        weights = self.actor.arrays()
+        features, noises, rewards, served = [], [], [], []
+        for _ in range(self.slots):
+            state = network.state()
+            features.append(features_of(state))
+            outputs = outputs_of(weights, features[-1])
+            noise = self.rng.standard_normal(outputs.shape, np.float32)
+            shares = shares_of(rule, state, outputs + _EXPLORATION * noise)
+            earned, counts = self.play(network, shares)
+            noises.append(noise)
+            rewards.append(earned)
+            served.append(counts)
+        features.append(features_of(network.state()))
+        return _Episodes(
+            features=self.as_tensor(features),
+            noise=self.as_tensor(noises),
+            rewards=self.as_tensor(rewards),
+            served=np.concatenate(served),
         )
-        values = holder.critic(features)
-        advantages = earned + self.gamma * values[1:].detach() - values[:-1].detach()
-        for slot in reversed(range(self.n_steps - 1)):
-            advantages[slot] += self.gamma * self.gae_lambda * advantages[slot + 1]
-        errors = values[:-1] - (values[:-1].detach() + advantages)
-        credits = (advantages - advantages.mean()) / (advantages.std() + 1e-6)
-        pulls = (holder.network(features[:-1]) * noise).sum(dim=(2, 3))
-        self._loss = errors.square().mean() - (credits * pulls).mean()
-        self._entropy = 0 * self._loss
-        self.logger.record_mean("rollout/ep_rew_mean", earned.sum(dim=0).mean().item())
-        return self._count(callback, np.concatenate(served))
+
+
+def _advantages(rewards: Tensor, values: Tensor) -> Tensor:
+    """(T, N) generalised advantage estimates, from `rewards` (T, N) and `values` (T + 1, N)."""
+    entry = environment("network")
+    advantages = rewards + entry.discount * values[1:] - values[:-1]
+    for slot in reversed(range(len(rewards) - 1)):
+        advantages[slot] += entry.discount * entry.gae_lambda * advantages[slot + 1]
+    return advantages
+
+
+def _standardised(advantages: Tensor) -> Tensor:
+    """With mean 0 and variance 1. A single value has no variance, and stays as it is."""
+    if advantages.numel() == 1:
+        return advantages
+    return (advantages - advantages.mean()) / (advantages.std() + 1e-6)

@@ -5,55 +5,74 @@ That bound is convex, and its slope in λₖ is the number of those sets that ho
 The same sets teach the network which blocks suit each user. No solved band is needed.
 """
 
-from typing import Any
-
 import numpy as np
 import torch
-from stable_baselines3 import A2C
-from stable_baselines3.common.callbacks import BaseCallback
+from torch import nn
 
-from agents.band.network import read_pairs
-from agents.training.algorithms.direct_gradient import DirectGradient
+from agents.band.network import BandNetwork, read_pairs
+from agents.band.scorer import BandScorer
+from agents.training.algorithms.gradient_learner import GradientLearner, Rollout
 from urllc_env.arrays import Bools, Complexes, Floats
 from urllc_env.compiler import compiled
 from urllc_env.decoding.band import heaviest_among
 from urllc_env.feasibility.uplink import FULL_LOAD
+from urllc_env.physics.problem import ProblemBatch
 
 # Sets are found under weights that vary by this much, which rounds off the bound's corners.
-_NOISE, _DRAWS = 0.06, 2
+_NOISE = 0.06
+_DRAWS = 2
 _BOUND_WEIGHT = 2.0
+# Earlier rounds are held to the same sets, since later ones build on their guesses.
+_EARLIER_ROUNDS_WEIGHT = 0.1
 
 
-class DualDescent(DirectGradient, A2C):
+class DualDescent(GradientLearner):
     """One step is one band."""
 
-    def _learn(self, env: Any, callback: BaseCallback) -> bool:
-        network: Any = self.policy.features_extractor.network
-        bands = env.source.draw(self._rng, env.num_envs)
+    def build_networks(self) -> nn.ModuleDict:
+        config = self.task.config
+        self._network = BandNetwork(config.count("width"), config.count("rounds"))
+        return nn.ModuleDict({"network": self._network})
+
+    def scorer(self) -> BandScorer:
+        return BandScorer(self._network)
+
+    def estimate_gradient(self) -> Rollout:
+        bands = self.task.source.draw(self.rng, self.num_envs)
         targets = bands.sinr_targets[:, None]
         costs = targets / np.maximum(bands.snr, 1e-300)
-        guesses, weights = network(read_pairs(bands.channels, targets, costs))
+        guesses, weights = self._network(read_pairs(bands.channels, targets, costs))
 
-        noise = 1 + _NOISE * self._rng.standard_normal((_DRAWS, *costs.shape))
-        offers = np.maximum(weights.detach().cpu().numpy()[:, None] * noise, 1e-6)
-        chosen = np.array(
+        chosen = self._sets_near(weights.detach().cpu().numpy(), bands, costs)
+        uses = chosen.sum(axis=2, keepdims=True)
+        slopes = self.as_tensor(uses.mean(axis=0)[:, 0] - 1)
+        excess = (slopes * weights).mean()
+        # (N, B + 1, K): how often each user goes in each block, or in none.
+        places = np.concatenate([chosen / np.maximum(uses, 1), uses == 0], axis=2).mean(axis=0)
+        taught = self.as_tensor(places)
+        cross_entropies = [-(taught * guess).sum(dim=1).mean() for guess in guesses[1:]]
+
+        loss = (
+            _BOUND_WEIGHT * excess
+            + cross_entropies[-1]
+            + _EARLIER_ROUNDS_WEIGHT * torch.stack(cross_entropies).mean()
+        )
+        entropy = -(guesses[-1].exp() * guesses[-1]).sum(dim=1).mean()
+        curves = self.backward(loss, entropy)
+        curves["train/loss"] = cross_entropies[-1].item()
+        curves["train/bound_per_user"] = 1 + excess.item()
+        return Rollout((uses[0] > 0).sum(axis=(1, 2)), curves)
+
+    def _sets_near(self, weights: Floats, bands: ProblemBatch, costs: Floats) -> Bools:
+        """(draws, N, B, K) each block's heaviest set, under noisy copies of `weights` (N, K)."""
+        noise = 1 + _NOISE * self.rng.standard_normal((_DRAWS, *costs.shape))
+        offers = np.maximum(weights[:, None] * noise, 1e-6)
+        return np.array(
             [
-                _heaviest_sets(bands.channels, bands.sinr_targets, bands.power, costs, o)
-                for o in offers
+                _heaviest_sets(bands.channels, bands.sinr_targets, bands.power, costs, offer)
+                for offer in offers
             ]
         )
-        uses = chosen.sum(axis=2, keepdims=True)
-        places = np.concatenate([chosen / np.maximum(uses, 1), uses == 0], axis=2).mean(axis=0)
-        slopes = torch.as_tensor(uses.mean(axis=0)[:, 0] - 1, device=self.device).float()
-        taught = torch.as_tensor(places, device=self.device).float()
-        excess = (slopes * weights).mean()
-        losses = [-(taught * guess).sum(dim=1).mean() for guess in guesses[1:]]
-        # Earlier rounds are held to the same sets, since later ones build on their guesses.
-        self._loss = _BOUND_WEIGHT * excess + losses[-1] + 0.1 * torch.stack(losses).mean()
-        self._entropy = -(guesses[-1].exp() * guesses[-1]).sum(dim=1).mean()
-        self.logger.record_mean("train/loss", losses[-1].item())
-        self.logger.record_mean("train/bound_per_user", 1 + excess.item())
-        return self._count(callback, (uses[0] > 0).sum(axis=(1, 2)))
 
 
 @compiled

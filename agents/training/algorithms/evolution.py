@@ -5,55 +5,60 @@ Whole episodes do. Each is played twice, on the same channels and packets, with 
 by a random step and by its opposite. The weights then go the way that earned more.
 """
 
-from typing import Any
-
 import numpy as np
-import torch
-from stable_baselines3 import A2C
-from stable_baselines3.common.callbacks import BaseCallback
 
-from agents.stations.network import as_shifts, outputs_of
-from agents.training.algorithms.direct_gradient import DirectGradient
-from urllc_env.envs.network import play_slot
+from agents.stations.network import outputs_of, shares_of
+from agents.training.algorithms.gradient_learner import Rollout
+from agents.training.algorithms.network_learner import NetworkLearner
+from urllc_env.arrays import Floats, Ints
 from urllc_env.network.features import features_of
-from urllc_env.network.simulation import Network
+from urllc_env.network.source import NetworkSource
 
-_STEP = 0.2
+_STEP_SIZE = 0.2
+"""The standard deviation of each weight's random step."""
 
 
-class Evolution(DirectGradient, A2C):
-    """One step is one slot of one episode. An episode has `n_steps` slots."""
+class Evolution(NetworkLearner):
+    """An update plays `num_envs` episodes, rounded down to whole pairs, and at least one pair."""
 
-    def _learn(self, env: Any, callback: BaseCallback) -> bool:
-        module: Any = self.policy.features_extractor.network
-        source, pairs = env.episodes(self._rng), max(1, env.num_envs // 2)
-        steps = {
-            name: self._rng.standard_normal((pairs, *w.shape))
-            for name, w in module.arrays().items()
+    def estimate_gradient(self) -> Rollout:
+        source = self.next_source()
+        pairs = max(1, self.num_envs // 2)
+        weights = self.actor.arrays()
+        directions = {
+            name: self.rng.standard_normal((pairs, *weight.shape))
+            for name, weight in weights.items()
         }
-        weights = {
-            name: w + _STEP * np.concatenate([steps[name], -steps[name]])
-            for name, w in module.arrays().items()
+        moved = {
+            name: weights[name] + _STEP_SIZE * np.concatenate([direction, -direction])
+            for name, direction in directions.items()
         }
-        network = Network(source, 2 * pairs, env.check)
-        rule = module.rule(source.source.cooperation)
-        network.start([source.draw(self._rng) for _ in range(pairs)] * 2)
-        returns, served = np.zeros(2 * pairs), []
-        for _ in range(self.n_steps):
+        returns, served = self._play_pairs(source, moved, pairs)
+        leads = _shaped(returns[:pairs] - returns[pairs:])
+        for name, parameter in self.actor.named_parameters():
+            ascent = np.tensordot(leads, directions[name], axes=1)
+            parameter.grad = self.as_tensor(-ascent)
+        return Rollout(served, {"rollout/ep_rew_mean": returns.mean()})
+
+    def _play_pairs(
+        self, source: NetworkSource, weights: dict[str, Floats], pairs: int
+    ) -> tuple[Floats, Ints]:
+        """The return (2·pairs,) of each row of `weights`, and the users served in each step."""
+        episodes = [source.draw(self.rng) for _ in range(pairs)]
+        network = self.start(source, episodes + episodes)
+        rule = self.actor.rule(source.scenario.cooperation)
+        returns = np.zeros(2 * pairs)
+        served = []
+        for _ in range(self.slots):
             state = network.state()
-            shifts = as_shifts(outputs_of(weights, features_of(state)))
-            report, outcome = play_slot(network, rule.decide(state, shifts))
-            returns += env.reward(outcome)
-            served.append(report.served.sum(axis=1))
-        # The root keeps one crowded drop from deciding the whole step.
-        leads = returns[:pairs] - returns[pairs:]
-        leads = np.sign(leads) * np.sqrt(np.abs(leads))
-        leads /= np.linalg.norm(leads) + 1e-9
-        gains = [
-            (torch.as_tensor(np.tensordot(leads, steps[name], 1)).to(parameter) * parameter).sum()
-            for name, parameter in module.named_parameters()
-        ]
-        self._loss = -torch.stack(gains).sum()
-        self._entropy = 0 * self._loss
-        self.logger.record_mean("rollout/ep_rew_mean", returns.mean())
-        return self._count(callback, np.concatenate(served))
+            outputs = outputs_of(weights, features_of(state))
+            rewards, counts = self.play(network, shares_of(rule, state, outputs))
+            returns += rewards
+            served.append(counts)
+        return returns, np.concatenate(served)
+
+
+def _shaped(leads: Floats) -> Floats:
+    """With norm 1, or all 0. The root keeps one crowded drop from deciding the whole step."""
+    roots = np.sign(leads) * np.sqrt(np.abs(leads))
+    return np.asarray(roots / (np.linalg.norm(roots) + 1e-9))

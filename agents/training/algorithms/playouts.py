@@ -62,9 +62,16 @@ def heaviest_choices(window: SlotWindow, rows: Ints, weights: Floats) -> Ints:
 
 @compiled
 def playout_misses(
-    window: SlotWindow, rows: Ints, choices: Ints, queues: Ints, link_weights: Floats,
-    urgency: float, arrivals: Ints, costs: Floats, left_over: float,
-) -> Floats:  # fmt: skip
+    window: SlotWindow,
+    rows: Ints,
+    choices: Ints,
+    queues: Ints,
+    link_weights: Floats,
+    urgency: float,
+    arrivals: Ints,
+    costs: Floats,
+    left_over: float,
+) -> Floats:
     """(N, C) mean cost of the misses after each of the `choices` (N, C) in `rows` (N,).
 
     Args:
@@ -78,9 +85,13 @@ def playout_misses(
     scratch, misses = _scratch_for(window), np.zeros(choices.shape)
     queue, weights = np.empty(depth, np.int64), np.empty(costs.shape[1])
     for index, row in enumerate(rows):
-        for choice in range(choices.shape[1] if choices[index, 1:].max() >= 0 else 0):
+        if choices[index, 1:].max() < 0:  # all repeat the first, so there is nothing to compare
+            continue
+        for choice in range(choices.shape[1]):
+            if choices[index, choice] < 0:
+                continue
             total = 0.0
-            for future in range(futures if choices[index, choice] >= 0 else 0):
+            for future in range(futures):
                 for wait in range(depth):
                     queue[wait] = queues[index, wait]
                 total += _cost(_pass_slot(queue, choices[index, choice]), costs, index)
@@ -114,8 +125,10 @@ def _scratch_for(window: SlotWindow) -> _Scratch:
 def _cost(subset: int, costs: Floats, index: int) -> float:
     total, user = 0.0, 0
     while subset:
-        total += (subset & 1) * costs[index, user]
-        subset, user = subset >> 1, user + 1
+        if subset & 1:
+            total += costs[index, user]
+        subset >>= 1
+        user += 1
     return total
 
 
@@ -145,14 +158,18 @@ def _weigh(queue: Ints, link_weights: Floats, urgency: float, weights: Floats) -
 def _heaviest(window: SlotWindow, row: int, slot: int, weights: Floats, scratch: _Scratch) -> int:
     """Depth first, heaviest users first, so that a search which is cut short has the greedy set."""
     order, path, memory = scratch.order, scratch.path, window.memory
-    size, stamp = 0, ((window.now + slot) % (1 << _SLOT_BITS) + 1) << MOST_USERS
+    stamp = ((window.now + slot) % (1 << _SLOT_BITS) + 1) << MOST_USERS
+    size = 0
     for user in range(len(weights)):
         if weights[user] > 0:
             place = size
             while place and weights[order[place - 1]] < weights[user]:
                 order[place], place = order[place - 1], place - 1
             order[place], size = user, size + 1
-    best, most, subset, weight, depth, candidate = 0, 0.0, 0, 0.0, 0, 0
+    best, most = 0, 0.0  # the heaviest set so far, and its weight
+    subset, weight = 0, 0.0  # the set in hand
+    depth = 0
+    candidate = 0
     for _ in range(_MOST_NODES):
         reach = weight
         for position in range(candidate, size):
@@ -182,6 +199,7 @@ def _heaviest(window: SlotWindow, row: int, slot: int, weights: Floats, scratch:
 
 @compiled
 def _place(key: int, size: int) -> int:
+    """Fibonacci hashing: the factor is 2⁶⁴ over the golden ratio."""
     return int(np.uint64(key) * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(40)) & (size - 1)
 
 

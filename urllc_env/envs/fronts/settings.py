@@ -11,14 +11,35 @@ import numpy as np
 from urllc_env.instances.make_scenario import FIELDS, OPTIONS, as_keywords
 from urllc_env.instances.scenario import Scenario
 from urllc_env.names import require_known
+from urllc_env.network.stages.own import METHODS as STAGE_METHODS
 from urllc_env.pictures import require_render_mode
 from urllc_env.simulation.traffic import TRAFFIC_FIELDS
 
-_FIXED = frozenset({
-    *FIELDS, *OPTIONS, *TRAFFIC_FIELDS, "scenario", "power", "sinr_targets", "checker", "solver",
-    "infeasible", "penalty", "fairness", "reward", "real_info", "max_episode_steps",
-    "num_envs", "autoreset_mode", "action", "observation", "record", "reward_scope",
-}) - {"name"}  # fmt: skip
+_FIXED = frozenset(
+    {
+        *FIELDS,
+        *OPTIONS,
+        *TRAFFIC_FIELDS,
+        *STAGE_METHODS,
+        "scenario",
+        "power",
+        "sinr_targets",
+        "checker",
+        "solver",
+        "infeasible",
+        "penalty",
+        "fairness",
+        "reward",
+        "real_info",
+        "max_episode_steps",
+        "num_envs",
+        "autoreset_mode",
+        "action",
+        "observation",
+        "record",
+        "reward_scope",
+    }
+) - {"name"}
 
 
 class UnknownKeyword(TypeError, ValueError):

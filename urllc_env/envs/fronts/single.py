@@ -47,7 +47,7 @@ class SingleEnv(FixedSettings, gym.Env[Observation, Any]):
             self.simulator.reset(self.np_random)
         else:
             self.simulator.start(given)
-        return self._observe(), _only_row(self.simulator.first_info())
+        return self._observe(), self._first_info()
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         actions = np.asarray(action)[None]
@@ -65,6 +65,9 @@ class SingleEnv(FixedSettings, gym.Env[Observation, Any]):
         """The actions that are not plainly void, as sb3-contrib takes them."""
         mask: Bools = self.simulator.action_masks()[0]
         return mask
+
+    def _first_info(self) -> dict[str, Any]:
+        return _only_row(self.simulator.first_info())
 
     def _observe(self) -> Any:
         if self.simulator.shows_features:

@@ -19,7 +19,7 @@ _REFUSED = {
     b"version https://git-lfs": "this is a Git LFS pointer; fetch the data with git lfs pull",
     b"\x80": "this is a pickle, which is never loaded; save the array with numpy.save",
     b"\x1f\x8b": "this is a gzip archive; unpack it first",
-    b"\xd0\xcf\x11\xe0": "this is a spreadsheet; save it as CSV",
+    b"\xd0\xcf\x11\xe0": "this is a spreadsheet; save it as CSV, or a survey as .xlsx",
     b"# Created by Octave": "this is Octave's text format; write it with save -v7",
     b"Octave-1-": "this is Octave's binary format; write it with save -v7",
 }
@@ -32,12 +32,21 @@ def open_binary(path: Path) -> Iterator[Node | None]:
         yield _contents(path, file, opened)
 
 
+def is_workbook_archive(archive: ZipFile) -> bool:
+    return "xl/workbook.xml" in archive.namelist()
+
+
 def _contents(path: Path, file: IO[bytes], opened: ExitStack) -> Node | None:
     head = file.read(_HDF5_OFFSETS[-1] + len(_HDF5))
     if head.startswith(b"\x93NUMPY"):
         return open_npy(path)
     if head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         archive = opened.enter_context(ZipFile(file))
+        if is_workbook_archive(archive):
+            raise ValueError(
+                "this is a spreadsheet, which is read only as a site survey, with --env network; "
+                "for channels, save a sheet as CSV"
+            )
         return open_torch(path, archive) if is_torch_archive(archive) else open_npz(archive)
     if OLD_TORCH in head[:32]:
         return open_torch(path, None)

@@ -1,0 +1,1 @@
+"""The search behind `urllc capacity`, and the folder that keeps its points."""

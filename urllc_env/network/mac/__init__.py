@@ -1,0 +1,1 @@
+"""The packets: their timing, their HARQ processes, and what the stations know of them."""
