@@ -166,3 +166,17 @@ def test_sweep_tune_and_train_run_in_a_frame(urllc):
     rows = urllc(f"evaluate {setting} --methods {methods} --episodes 2 --workers 1 --json").rows
     assert [row["failures"] for row in rows] == [0, 0]
     assert all(row["miss_rate"] < 0.9 and row["frame"]["num_blocks"] == 3 for row in rows)
+
+
+@pytest.mark.parametrize(
+    ("options", "period"),
+    [
+        (SMALL_FRAME | {"period": 0.8e-3}, 5.6),
+        ({"arrivals": "periodic", "arrival_rate": 0.25}, 4),
+        (SMALL_FRAME | {"arrivals": "bernoulli"}, np.nan),
+        ({"arrivals": "bursty"}, np.nan),
+    ],
+)
+def test_the_state_shows_the_period_of_periodic_users_alone(options, period):
+    state = started(2, **options).state()
+    np.testing.assert_allclose(state[1].periods, np.full(state[1].gathered.shape, period))

@@ -79,6 +79,7 @@ class Network:
         self._closeness = np.zeros((count, stations, stations))
         self._deadlines = np.tile(source.deadlines, (count, 1))
         self._station_of = np.tile(source.station_of, (count, 1))
+        self._periods = np.tile(source.periods, (count, 1))
 
     @property
     def slot(self) -> Ints:
@@ -200,7 +201,7 @@ class Network:
         A row may be taken many times. From here on, each copy has draws of its own from `rng`.
         """
         by_episode = ("processes", "lost_last", "_qos", "_has_device", "_closeness")
-        copied = with_rows(self, rows, *by_episode, "_deadlines", "_station_of")
+        copied = with_rows(self, rows, *by_episode, "_deadlines", "_station_of", "_periods")
         copied.shape = (len(rows), *self.shape[1:])
         copied._slot = self._slot.copy_rows(rows, rng)
         copied.stages = self.stages.copy_rows(rows, rng)
@@ -214,6 +215,7 @@ class Network:
             "deadlines": self.source.deadlines,
             "quiet": self.queues.quiet,
             "slot": self.slot,
+            "periods": self._periods,
             "station_of": self._station_of,
             "path_gains": self.path_gains,
             "closeness": self._closeness,

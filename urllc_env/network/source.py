@@ -110,6 +110,16 @@ class NetworkSource:
         return self.traffic.feedback_delay > 0 or "feedback" in self.own_stages
 
     @property
+    def periods(self) -> Floats:
+        """(U,) `NetworkState.periods`. The user's own arrivals have none that a station knows."""
+        if "arrivals" in self.own_stages:
+            return np.full(len(self.station_of), np.nan)
+        if self.frame is not None:
+            return self.timing.periods
+        rates = self.arrivals.rates
+        return 1 / np.where((self.arrivals.kinds == "periodic") & (rates > 0), rates, np.nan)
+
+    @property
     def memory(self) -> int:
         """The slots that the histories in a `NetworkState` cover."""
         longest_period = np.nan_to_num(self.timing.periods).max()

@@ -38,6 +38,15 @@ class History:
         lengths[rows] = 0
         return History(self.shape, lengths, self._entries)
 
+    def at(self, age: int) -> Floats:
+        """(N, B, U) `np.asarray(self)[:, age]`, without the cost of the others. Do not change it."""
+        if age >= len(self._entries):
+            return np.zeros((self.shape[0], *self.shape[2:]))
+        entry = self._entries[age]
+        values = entry.values if entry.rows is None else entry.values[entry.rows]
+        is_held = self.lengths > age
+        return values if is_held.all() else values * is_held[:, None, None]
+
     def __getitem__(self, rows: Ints) -> "History":
         entries = tuple(
             _Entry(entry.values, rows if entry.rows is None else entry.rows[rows])
@@ -47,7 +56,6 @@ class History:
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
         array = np.zeros(self.shape, dtype)
-        for age, entry in enumerate(self._entries):
-            array[:, age] = entry.values if entry.rows is None else entry.values[entry.rows]
-            array[self.lengths <= age, age] = 0
+        for age in range(len(self._entries)):
+            array[:, age] = self.at(age)
         return array
