@@ -173,8 +173,8 @@ def test_sweep_tune_and_train_run_in_a_frame(urllc):
     [
         (SMALL_FRAME | {"period": 0.8e-3}, 5.6),
         ({"arrivals": "periodic", "arrival_rate": 0.25}, 4),
-        (SMALL_FRAME | {"arrivals": "bernoulli"}, np.nan),
-        ({"arrivals": "bursty"}, np.nan),
+        (SMALL_FRAME | {"arrivals": "bernoulli"}, np.inf),
+        ({"arrivals": "bursty"}, np.inf),
     ],
 )
 def test_the_state_shows_the_period_of_periodic_users_alone(options, period):

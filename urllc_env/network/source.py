@@ -113,11 +113,13 @@ class NetworkSource:
     def periods(self) -> Floats:
         """(U,) `NetworkState.periods`. The user's own arrivals have none that a station knows."""
         if "arrivals" in self.own_stages:
-            return np.full(len(self.station_of), np.nan)
+            return np.full(len(self.station_of), np.inf)
         if self.frame is not None:
-            return self.timing.periods
-        rates = self.arrivals.rates
-        return 1 / np.where((self.arrivals.kinds == "periodic") & (rates > 0), rates, np.nan)
+            return np.nan_to_num(self.timing.periods, nan=np.inf)
+        periods = np.full(len(self.station_of), np.inf)
+        is_periodic = (self.arrivals.kinds == "periodic") & (self.arrivals.rates > 0)
+        periods[is_periodic] = 1 / self.arrivals.rates[is_periodic]
+        return periods
 
     @property
     def memory(self) -> int:

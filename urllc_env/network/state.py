@@ -71,8 +71,8 @@ class NetworkState(TrafficState):
     slot: Ints | None = None
     """(N,) the slots that each episode has played, its warm-up included."""
     periods: Floats | None = None
-    """(N, U) the slots between a periodic user's packets, which need not be whole, and NaN for
-    other users. With `quiet`, it tells when the next one comes."""
+    """(N, U) the slots between a periodic user's packets, which need not be whole, and infinity
+    for other users. With `quiet`, it tells when the next one comes."""
     past_reports: History | None = None
     """Read it as `interference_history`."""
     past_powers: History | None = None

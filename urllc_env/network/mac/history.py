@@ -39,7 +39,7 @@ class History:
         return History(self.shape, lengths, self._entries)
 
     def at(self, age: int) -> Floats:
-        """(N, B, U) `np.asarray(self)[:, age]`, without the cost of the others. Do not change it."""
+        """(N, B, U) `np.asarray(self)[:, age]`, at no cost for the others. Do not change it."""
         if age >= len(self._entries):
             return np.zeros((self.shape[0], *self.shape[2:]))
         entry = self._entries[age]
