@@ -1,6 +1,7 @@
 """The letter's methods, the exact optimum and the field's heuristics."""
 
 from baselines.foresight import miss_bound
+from baselines.network.ordered.rule import PriorityRule
 from baselines.registry import (
     BAND_METHODS,
     METHODS,
@@ -19,6 +20,7 @@ __all__ = [
     "NETWORK_METHODS",
     "TRAFFIC_METHODS",
     "Parameter",
+    "PriorityRule",
     "load_tuned",
     "make",
     "make_band",

@@ -29,6 +29,9 @@ class Optimal:
     and `proven` false. However short the limit, it makes one pass over the users.
     """
 
+    most_joint_users = 32
+    """A network's joint array refuses it with more users waiting, as a proof could take hours."""
+
     def __init__(self, time_limit: float | None = None) -> None:
         self.time_limit = np.inf
         if time_limit is not None and time_limit != np.inf:

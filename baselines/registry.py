@@ -19,6 +19,10 @@ from baselines.estimates.robust import Robust
 from baselines.exhaustive import exhaustive
 from baselines.network.distilled import Distilled
 from baselines.network.link_adaptation import LinkAdaptation, Reuse
+from baselines.network.ordered import textbook
+from baselines.network.ordered.semi_persistent import SemiPersistent
+from baselines.network.ordered.wmmse import WeightedMMSE
+from baselines.network.priced.rule import Priced
 from baselines.network.rule import ZeroWeights
 from baselines.network.utility import Utility
 from baselines.network.utility_plus import UtilityPlus
@@ -95,11 +99,18 @@ _BAND_FACTORIES: dict[str, Callable[..., Any]] = {
     "blockwise": partial(Blockwise),
 }
 _NETWORK_FACTORIES = {
+    "priced": _Shipped("priced", Priced),
     "utility": _Shipped("utility", Utility),
     "utility-plus": _Shipped("utility-plus", UtilityPlus),
     "distilled": _Shipped("distilled", Distilled),
     "link-adaptation": _Shipped("link-adaptation", LinkAdaptation),
     "reuse": _Shipped("reuse", Reuse),
+    "edf": _Shipped("edf", textbook.EarliestDeadlineFirst),
+    "round-robin": _Shipped("round-robin", textbook.RoundRobin),
+    "proportional-fair": _Shipped("proportional-fair", textbook.ProportionalFair),
+    "m-lwdf": _Shipped("m-lwdf", textbook.ModifiedLargestWeightedDelayFirst),
+    "semi-persistent": _Shipped("semi-persistent", SemiPersistent),
+    "wmmse": _Shipped("wmmse", WeightedMMSE),
 }
 METHODS = tuple(_FACTORIES)
 NETWORK_METHODS = tuple(_NETWORK_FACTORIES)

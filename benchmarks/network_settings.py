@@ -35,7 +35,12 @@ SETTINGS: dict[str, dict[str, Any]] = {
 _TUNED = Path(__file__).parent / "tuned" / "network"
 # Each round's share of the scored load, its budget, and its episodes. At the scored load,
 # the stronger rules lose too few packets for their candidates to be ranked.
-_ROUNDS = {"utility": (1.0, 350, 14), "utility-plus": (1.13, 300, 10), "distilled": (1.15, 300, 10)}
+_ROUNDS = {
+    "utility": (1.0, 350, 14),
+    "utility-plus": (1.13, 300, 10),
+    "distilled": (1.15, 300, 10),
+    "priced": (1.1, 208, 10),
+}
 _LEAST_GAIN = 0.1
 
 
@@ -47,13 +52,14 @@ def tune(setting: str, rule: str) -> None:
     """Round after round, until one saves under a tenth of the losses.
 
     `distilled` starts from a fit to the agent in this setting, and the others as they ship.
+    `priced` has few parameters, and gets one round.
     """
     _TUNED.mkdir(exist_ok=True)
     start, seed, out = rule, 1, tuned_file(setting, rule)
     if rule == "distilled":
         TunedFile(out, rule, "network", imitation(_loaded(setting, rule)), {}).write({})
         start = f"{rule}:{out}"
-    while _round(setting, rule, start, seed) > _LEAST_GAIN:
+    while _round(setting, rule, start, seed) > _LEAST_GAIN and rule != "priced":
         start, seed = f"{rule}:{out}", seed + 1
 
 

@@ -24,7 +24,7 @@ from urllc_env.envs.network_encoding import (
 )
 from urllc_env.envs.weights import shares_from_weights
 from urllc_env.network.features import features_of
-from urllc_env.network.state import NetworkState
+from urllc_env.network.state import ALL_STATIONS, OWN_STATION, NetworkState, refuse_under_joint
 
 _WEIGHTS_PER_USER = 2
 
@@ -55,6 +55,8 @@ class NetworkAgent(Learned):
     def __init__(self, scorer: Scorer, raw: bool = False, *, infeasible: str | None = None) -> None:
         super().__init__(scorer, raw, infeasible=infeasible)
         self._watch = RangeWatch(scorer.network_range)
+        is_local = isinstance(scorer, StationScorer) or scorer.stations == 1
+        self.knows = OWN_STATION if is_local else ALL_STATIONS
         if isinstance(scorer, StationScorer):
             self._weights = scorer.module.arrays()
             self._rules = {name: scorer.module.rule(name) for name in COOPERATIONS}
@@ -69,6 +71,8 @@ class NetworkAgent(Learned):
         """(N, B, U) each beam's share of its block's budget, or a stock policy's mask."""
         if not isinstance(state, NetworkState):
             raise ValueError("a network agent takes a NetworkState, as network_state() gives")
+        if isinstance(self.scorer, StationScorer) or self.scorer.stations == 1 < state.num_stations:
+            refuse_under_joint(state.cooperation, "this agent")
         self._watch.warn_if_strange(state)
         if not isinstance(self.scorer, StationScorer):
             return self._as_in_environment(state)

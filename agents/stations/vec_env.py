@@ -9,6 +9,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvObs, VecEnvStepR
 from urllc_env.envs.fronts.vector import split_rows
 from urllc_env.envs.network_encoding import by_station, join_stations
 from urllc_env.envs.parallel import as_one_row
+from urllc_env.network.state import refuse_under_joint
 
 
 class EachStation(VecEnvWrapper):
@@ -16,6 +17,7 @@ class EachStation(VecEnvWrapper):
 
     def __init__(self, networks: VecEnv) -> None:
         simulator = networks.get_attr("simulator", 0)[0]
+        refuse_under_joint(simulator.episodes.scenario.cooperation, "a policy for each station")
         self._stations, users_per_station, self._blocks, _ = simulator.episodes.size
         # Weights go user by user. Masks and powers go block by block.
         self._action_blocks = 1 if simulator.action == "weights" else self._blocks

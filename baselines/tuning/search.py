@@ -36,7 +36,7 @@ def search(
 
     Args:
         parameters: by name. A step of 1 in the search's space is one `scale` of a parameter.
-        start: a value for each.
+        start: a value for each. Any others keep theirs.
         losses: is called once for each generation, and once for each final comparison.
         budget: how many candidates may be scored, the final comparisons included.
         seed: picks the validation sets and the search's own draws.
@@ -46,7 +46,7 @@ def search(
     require_count("budget", budget, least=LEAST_BUDGET)
 
     def values_at(point: Floats) -> Values:
-        return {
+        return start | {
             name: parameter.moved(start[name], steps)
             for (name, parameter), steps in zip(parameters.items(), point, strict=False)
         }

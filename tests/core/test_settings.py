@@ -76,6 +76,8 @@ CHANGES = {
     "num_stations": 2,
     "station_spacing": 9,
     "cooperation": "beams",
+    "cluster_size": 1,
+    "phase_error_deg": 10,
     "num_drops": 3,
     "floor_size": (30, 20),
     "station_positions": [(5, 5)],

@@ -18,6 +18,7 @@ from urllc_env.instances.make_scenario import FIELDS
 from urllc_env.simulation.traffic import TRAFFIC_FIELDS
 
 MOVING, AGED = {"speed": 3}, {"speed": 3, "estimate_age": 1e-3}
+JOINT = {"cooperation": "joint"}
 STORED = complex_normal(np.random.default_rng(0), 30, 4, 2)
 STORED_NETWORK = 1e-4 * complex_normal(np.random.default_rng(0), 30, 2, 4, 2, 2)
 SETTINGS = {
@@ -59,6 +60,8 @@ SETTINGS = {
     "num_stations": (3, {}),
     "station_spacing": (40, {}),
     "cooperation": ("beams", {}),
+    "cluster_size": (1, JOINT),
+    "phase_error_deg": (10, JOINT),
     "num_drops": (2, {"hall": "DH"}),
     "floor_size": ((40, 30), {}),
     "station_positions": (((5, 5), (30, 10)), {"floor_size": (50, 20)}),
@@ -176,6 +179,8 @@ def covering_rows(env):
         "hall",
         "num_drops",
         "channels",
+        "cluster_size",
+        "phase_error_deg",
         "action",  # these two belong to an agent, and not to a table
         "observation",
         *("num_blocks", "block_correlation") * (env in ("mask", "traffic")),

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import tyro
 
 from urllc_cli.experiments.base import Experiment
+from urllc_cli.experiments.network import OnNetwork
 from urllc_cli.experiments.run_options import RunFlags, RunOptions
 from urllc_cli.experiments.table import EXPERIMENTS, require_own
 from urllc_cli.flags import spelled
@@ -32,7 +33,7 @@ _METHODS_HELP = (
         ("" if name == "mask" else f"{name}: ") + methods.replace(",", ", ")
         for methods, name in reversed(_DEFAULT_METHODS.items())
     )
-    + ")"
+    + f"; under joint transmission: {OnNetwork.methods_for_joint.replace(',', ', ')})"
 )
 
 
@@ -104,7 +105,14 @@ def _default_methods(env: type[Experiment], options: dict[str, Any], stored: str
     """A sweep keeps the default that it began with."""
     if stored in (env.default_methods, env.methods_for_estimates, *env.earlier_default_methods):
         return stored
+    if env.methods_for_joint and is_joint(options):
+        return env.methods_for_joint
     return env.methods_for_estimates if _has_error(options) else env.default_methods
+
+
+def is_joint(options: dict[str, Any]) -> bool:
+    """By the flags, or by the scenario that they name."""
+    return bool(scenario_values(options).get("cooperation") == "joint")
 
 
 def _has_error(options: dict[str, Any]) -> bool:

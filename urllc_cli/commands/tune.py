@@ -1,6 +1,6 @@
 """`urllc tune`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
@@ -10,7 +10,7 @@ import tyro
 
 import urllc_env
 from baselines.tuning.files import TunedFile, flat_setting
-from baselines.tuning.parameters import Parameter, parameters_of, values_of
+from baselines.tuning.parameters import Parameter, values_of
 from baselines.tuning.search import LEAST_BUDGET, Found, Values, search
 from urllc_cli.commands.comparison import Comparison
 from urllc_cli.commands.tuned_file import require_replaceable, safe_place, source_of
@@ -73,7 +73,7 @@ class Tune:
             setting = flat_setting(experiment.describe())
             with plugins_of([method]):
                 rule = experiment.starting_rule(method)
-                parameters, start = parameters_of(rule), values_of(rule)
+                parameters, start = experiment.in_effect(rule), values_of(rule)
             guard.check()
         if not parameters:
             raise ValueError(
@@ -83,12 +83,15 @@ class Tune:
         require_replaceable(out, method, setting)
         warn_of_idle(experiment.idle(), given(self))
 
+        with plugins_of([method]):
+            experiment = experiment.for_tuning(rule)
         found = self._search(experiment, parameters, start, budget)
         is_better = found.values != start
         record = {
             "budget": budget,
             "instances": experiment.size(),
             "seed": self.seed,
+            **({"estimator": experiment.run_options.estimator} if experiment.is_over_time else {}),
             "before": abs(found.before),
             "after": abs(found.after),
             "found_better": is_better,
@@ -99,7 +102,7 @@ class Tune:
             record["note"] = _NOTHING_BETTER
         place = safe_place(out, method)
         TunedFile(place, method.rule, self.env, found.values, setting).write(record)
-        _print_found(experiment, start, found)
+        _print_found(experiment, parameters, start, found)
         spec = method.name if method.is_ours else f"{method.name}:{method.argument}"
         say(f"saved; name it as {spec}:{self.out.with_name(place.name)}")
 
@@ -170,15 +173,20 @@ def _scored(
             raise ValueError(f"{method.label} failed with {describe_error(error)}") from error
 
 
-def _print_found(experiment: Experiment, start: Values, found: Found) -> None:
+def _print_found(
+    experiment: Experiment, searched: Collection[str], start: Values, found: Found
+) -> None:
     before, after = _worded(experiment, found.before), _worded(experiment, found.after)
     if found.values == start:
         print(f"Not tuned: {_NOTHING_BETTER}.")
         print(f"On validation: {before}.")
         if experiment.is_over_time and not found.before:
-            say("the start lost no packet, so nothing could beat it; raise the load or --episodes")
+            say(
+                "the start lost no packet, so nothing could beat it; raise the load or --episodes, "
+                "or on a network try --estimator splitting"
+            )
         return
-    cells = [[name, f"{start[name]:.4g}", f"{value:.4g}"] for name, value in found.values.items()]
+    cells = [[name, f"{start[name]:.4g}", f"{found.values[name]:.4g}"] for name in searched]
     title = f"On validation: {before} before, {after} after"
     print_table(title, ["parameter", "before", "after"], cells)
 

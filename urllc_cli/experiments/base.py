@@ -2,17 +2,17 @@
 
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property, partial
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import agents
 import baselines
 from baselines.band.search import BandSearch
 from baselines.registry import CONTROLS, TUNABLE, method_names
 from baselines.tuning.files import TunedFile, flat_setting
-from baselines.tuning.parameters import values_of
+from baselines.tuning.parameters import Parameter, parameters_of, values_of
 from urllc_cli.experiments.progress import Advance
 from urllc_cli.experiments.run_options import RunOptions
 from urllc_cli.idle import Idle
@@ -22,6 +22,7 @@ from urllc_cli.methods.settings import SETTINGS, MethodOptions, Settings, in_for
 from urllc_cli.output.tables import Row
 from urllc_env.arrays import as_positive, require_count
 from urllc_env.evaluation.limits import MOST_SCORED, require_at_most
+from urllc_env.evaluation.traffic_result import as_row
 from urllc_env.instances.make_scenario import make_scenario
 from urllc_env.instances.scenario import Scenario
 from urllc_env.instances.streams import TEST_SET_VERSION
@@ -48,6 +49,8 @@ class Experiment(ABC):
     default_methods: ClassVar[str]
     methods_for_estimates: ClassVar[str]
     """The default under estimation error."""
+    methods_for_joint: ClassVar[str] = ""
+    """The default under joint transmission."""
     earlier_default_methods: ClassVar[tuple[str, ...]] = ()
     """A stored sweep that began with one of these goes on with it."""
     default_time_limit: ClassVar[float | None] = 10.0
@@ -76,6 +79,8 @@ class Experiment(ABC):
     run_options: RunOptions = field(default_factory=RunOptions)
     has_first_rules: bool = False
     """Rules take the parameters that a stored sweep of format 1 or 2 began with."""
+    until: Callable[[Sequence[Any]], bool] | None = None
+    """As in `evaluate_traffic`. Workers must be able to unpickle it."""
 
     def __post_init__(self) -> None:
         require_count("instances", self.instances)
@@ -149,13 +154,19 @@ class Experiment(ABC):
 
     def run(self, advance: Advance | None = None) -> list[Row]:
         """A row for each method. `advance` hears how many more instances are done."""
-        methods = {method.label: method for method in self.methods}
+        return self.rows_of(self.results(advance))
+
+    def results(self, advance: Advance | None = None) -> Sequence[Any]:
+        """As `run`, with the arrays that a row cannot hold."""
         with warnings.catch_warnings():
             # The library warns of such a method and scores it. A command fails instead.
             warnings.filterwarnings("ignore", message=".* failed in every call")
-            results = self.evaluate(advance or Advance())
+            return self.evaluate(advance or Advance())
+
+    def rows_of(self, results: Sequence[Any]) -> list[Row]:
+        methods = {method.label: method for method in self.methods}
         return [
-            asdict(result) | {"method_options": self.options_of(methods[result.method])}
+            as_row(result) | {"method_options": self.options_of(methods[result.method])}
             for result in results
         ]
 
@@ -227,6 +238,14 @@ class Experiment(ABC):
     def starting_rule(self, method: Method) -> Any:
         """The rule whose parameters `urllc tune` starts from."""
         return self.make(method, {"seed": self.seed, "time_limit": self.time_limit})
+
+    def in_effect(self, rule: Any) -> dict[str, Parameter]:
+        """Those of the `rule`'s parameters that `urllc tune` searches here."""
+        return parameters_of(rule)
+
+    def for_tuning(self, rule: Any) -> Self:
+        """With whatever all candidates share. The search starts from `rule`."""
+        return self
 
     def shipped_file(self, name: str) -> TunedFile | None:
         return TunedFile.shipped(name)

@@ -7,6 +7,7 @@ from typing import Any
 from baselines import NETWORK_METHODS
 from baselines.network.rule import NetworkRule
 from baselines.tuning.files import TunedFile
+from baselines.tuning.parameters import Parameter
 from urllc_cli.experiments.band import Band
 from urllc_cli.experiments.base import Experiment
 from urllc_cli.experiments.traffic import OverTime
@@ -14,10 +15,11 @@ from urllc_cli.idle import Idle
 from urllc_cli.methods.names import Method
 from urllc_cli.output.frames import frame_remarks
 from urllc_cli.output.tables import Row
-from urllc_env.instances.checks import FLOOR_FIELDS
+from urllc_env.instances.checks import FLOOR_FIELDS, JOINT_FIELDS
 from urllc_env.instances.scenario import Scenario
 from urllc_env.instances.settings import Frame, names_in
 from urllc_env.network.source import NetworkSource, make_network
+from urllc_env.network.state import refuse_under_joint
 
 _LOSSES_TO_TELL = 3
 
@@ -33,14 +35,20 @@ class OnNetwork(OverTime):
         "cooperation",
         "num_drops",
         "feedback_delay",
+        *JOINT_FIELDS,
         *FLOOR_FIELDS,
         *names_in(Frame),
     )
-    default_methods = "agent,distilled,utility-plus,utility,link-adaptation,reuse"
+    default_methods = "agent,priced,edf,proportional-fair,wmmse,link-adaptation"
     methods_for_estimates = default_methods
-    capacity_methods = "agent,distilled,utility"
+    methods_for_joint = "priced,edf"
+    earlier_default_methods = ("agent,distilled,utility-plus,utility,link-adaptation,reuse",)
+    capacity_methods = "agent,priced,edf"
+    sizing_methods = "priced"
+    """Of `urllc capacity` over devices, stations or bandwidth."""
+    control_rule = "utility-plus"
     default_grid = ("arrival_rate=0.2,0.25,0.3,0.35,0.4",)
-    yardsticks = ("utility",)
+    yardsticks = ("priced", "utility")
     has_bound = False
     tuning_effort = (600, 12)
     first_episodes = 50
@@ -56,12 +64,6 @@ class OnNetwork(OverTime):
         frame = self.scenario.frame
         return super().describe() | ({} if frame is None else {"frame": frame.describe()})
 
-    def controls(self) -> list[Method]:
-        """Our agent adjusts the parameters of `utility-plus`. A stock one gives weights."""
-        if not any(method.is_agent for method in self.methods):
-            return []
-        return [Method.parse("control-constant"), Method.parse("utility-plus")]
-
     def idle(self) -> Idle:
         idle = dict(super().idle())
         if all(m.is_agent or (m.is_ours and m.name in NETWORK_METHODS) for m in self.methods):
@@ -72,6 +74,14 @@ class OnNetwork(OverTime):
     def starting_rule(self, method: Method) -> Any:
         rule = super().starting_rule(method)
         return rule.under(self.scenario.cooperation) if isinstance(rule, NetworkRule) else rule
+
+    def in_effect(self, rule: Any) -> dict[str, Parameter]:
+        parameters, own = super().in_effect(rule), getattr(rule, "method", rule)
+        if not isinstance(own, NetworkRule):
+            return parameters
+        if not own.joint_parameters:
+            refuse_under_joint(self.scenario.cooperation, "this rule")
+        return {name: parameters[name] for name in own.in_effect(self.scenario.cooperation)}
 
     def shipped_file(self, name: str) -> TunedFile | None:
         cooperates = self.scenario.cooperation == "beams"

@@ -33,7 +33,8 @@ class Workers:
             require_at_most("--workers", self.workers, MOST_WORKERS)
 
 
-_OF_WORKERS = [own.name for own in fields(Workers)]
+_NO_SETTINGS = (*(own.name for own in fields(Workers)), "per_user", "causes", "trace")
+"""These fields of `RunOptions` change no figure, and each command sets them in its own way."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,6 +60,9 @@ class RunOptions:
     """The loss that each user must meet. (default: --target, or else 0.01)"""
     workers: int | None = 1
     dask: str | None = None
+    per_user: bool = False
+    causes: bool = False
+    trace: int = 0
 
     def __post_init__(self) -> None:
         require_at_most("--max-episodes", self.max_episodes, MOST_ALLOWED)
@@ -76,7 +80,7 @@ class RunOptions:
         settings = {
             name: None if value == getattr(RunOptions, name) else value
             for name, value in asdict(self).items()
-            if name not in (*_OF_WORKERS, "max_episodes")
+            if name not in (*_NO_SETTINGS, "max_episodes")
         }
         if self.precision is not None:
             settings["precision"] = [self.precision, self.max_episodes]
@@ -93,7 +97,7 @@ def _as_flags(name: str, without: Collection[str] = (), **defaults: Any) -> type
     texts = field_docstrings(RunOptions)
     members = []
     for own in fields(RunOptions):
-        if own.name in (*_OF_WORKERS, *without):
+        if own.name in (*_NO_SETTINGS, *without):
             continue
         text = " ".join(texts[own.name].split())
         if default := shown(defaults.get(own.name, own.default)):

@@ -3,9 +3,9 @@
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict, replace
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property, partial
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -19,7 +19,8 @@ from urllc_cli.methods.settings import untaken
 from urllc_cli.output.figures import rate
 from urllc_cli.output.tables import Row
 from urllc_env.evaluation.episodes import evaluate_traffic
-from urllc_env.evaluation.traffic_result import BOUND
+from urllc_env.evaluation.shared_pilot import SharedPilot
+from urllc_env.evaluation.traffic_result import BOUND, SPLITTING
 from urllc_env.instances.make_scenario import FIELDS
 from urllc_env.instances.scenario import Scenario
 from urllc_env.instances.streams import distinct_problems
@@ -28,6 +29,7 @@ from urllc_env.simulation.motion import part_traffic
 from urllc_env.simulation.traffic import TRAFFIC_FIELDS, Traffic
 
 
+@dataclass(frozen=True, kw_only=True)
 class OverTime(Experiment):
     env = "traffic"
     summary = "schedule over time"
@@ -43,6 +45,9 @@ class OverTime(Experiment):
     """At each load of `urllc capacity`, before its precision asks for more."""
     default_grid: ClassVar[tuple[str, ...]] = ("arrival_rate=0.25,0.3,0.35,0.4,0.45",)
     yardsticks: ClassVar[tuple[str, ...]] = ("sca-tuned", "max-weight", "greedy")
+
+    pilot: SharedPilot | None = None
+    """While a rule is tuned by splitting."""
 
     @classmethod
     def make(cls, method: Method, values: Mapping[str, Any], **parameters: float) -> Any:
@@ -99,11 +104,21 @@ class OverTime(Experiment):
             strict=self.trusted,
             advance=advance,
             watch=advance.show_losses,
+            until=self.until,
             in_worker=partial(_rebuilt, replace(self)),
             **asdict(self.run_options),
         )
 
+    def for_tuning(self, rule: Any) -> Self:
+        options = self.run_options
+        if options.estimator != SPLITTING:
+            return self
+        shared = {"warm_up": options.warm_up, "fixed_drops": options.fixed_drops}
+        return replace(self, pilot=SharedPilot.of(rule, self.episodes, self.seed, **shared))
+
     def losses(self, schedulers: Mapping[str, Any], seed: int) -> list[float]:
+        if self.pilot is not None:
+            return self.pilot.losses(schedulers, self.episodes, self.size(), seed)
         results = evaluate_traffic(
             schedulers,
             self.episodes,

@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from itertools import cycle
 from pathlib import Path
 from typing import Any
@@ -16,6 +16,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from urllc_cli.output.figures import short_rate
 from urllc_cli.output.tables import Row, estimate_in
 from urllc_env.arrays import Floats
+from urllc_env.evaluation.verdicts import MEETS
 from urllc_env.storage import atomic_file
 
 _AXIS_LABELS = {
@@ -63,10 +64,13 @@ def save_figure(figure: Figure, path: Path) -> None:
         figure.savefig(file, format=path.suffix[1:].lower(), dpi=110)
 
 
-def draw_sweep(axes: Axes, rows: Sequence[Row], fields: Sequence[str]) -> None:
+def draw_sweep(
+    axes: Axes, rows: Sequence[Row], fields: Sequence[str], targets: Collection[float] = ()
+) -> None:
     """Against the first field, one line for each method and value of the other fields.
 
     Miss rates get a logarithmic axis, on which no miss is a triangle under its upper limit.
+    Each of the `targets` is a dashed line, and a point that meets its own is filled.
     """
     traffic = "miss_rate" in rows[0]
     metric = "miss_rate" if traffic else "mean_served"
@@ -76,12 +80,14 @@ def draw_sweep(axes: Axes, rows: Sequence[Row], fields: Sequence[str]) -> None:
     numeric = not any(isinstance(value, str) for value in values)
     seen, lows, highs = _figures(rows, metric)
     is_log = traffic and bool(np.all((seen > 0) | (highs > 0)))
-    floor = _log_floor(seen, lows, highs) if is_log else 0
+    floor = min([_log_floor(seen, lows, highs), *(x / 2 for x in targets)]) if is_log else 0
     styles = _styles([points[0]["method"] for points in lines.values()])
     for (label, points), style in zip(lines.items(), styles, strict=True):
         points.sort(key=lambda row: row[fields[0]] if numeric else 0)
         x = [row[fields[0]] if numeric else as_text(str(row[fields[0]])) for row in points]
         _draw_line(axes, x, _figures(points, metric), floor, as_text(label), **style)
+        if is_met := [row.get("verdict") == MEETS for row in points if targets]:
+            _fill(axes, np.where(is_met, x, np.nan), np.fmax(_figures(points, metric)[0], floor))
         if not traffic and points[0]["method"] in trusting:
             believed = [row["mean_claimed"] or row["mean_served"] for row in points]
             colour = axes.containers[-1][0].get_color()
@@ -92,7 +98,9 @@ def draw_sweep(axes: Axes, rows: Sequence[Row], fields: Sequence[str]) -> None:
     elif all(isinstance(value, int) for value in values):
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     if is_log:
-        _use_log_scale(axes, floor, np.fmax(seen, highs).max())
+        _use_log_scale(axes, floor, max([np.fmax(seen, highs).max(), *targets]))
+    for target in targets:
+        axes.axhline(target, color="black", linewidth=0.7, linestyle="--")
     if traffic:
         axes.yaxis.set_major_formatter(FuncFormatter(rate_tick))
     axes.set_xlabel(_AXIS_LABELS.get(fields[0], fields[0].replace("_", " ")))
@@ -100,6 +108,7 @@ def draw_sweep(axes: Axes, rows: Sequence[Row], fields: Sequence[str]) -> None:
     axes.grid(alpha=0.3)
     notes = {
         "▼ no miss seen, dotted to its upper limit": is_log and not seen.all(),
+        "● meets the target": targets and any(row.get("verdict") == MEETS for row in rows),
         "no bar: one cluster, so no interval": np.isnan(highs).any(),
     }
     axes.set_title("; ".join(note for note in notes if notes[note]), loc="left", fontsize="small")
@@ -174,6 +183,11 @@ def _draw_line(
             color=line.get_color(),
         )
         bars.set_linestyle(":")
+
+
+def _fill(axes: Axes, x: Floats, y: Floats) -> None:
+    """A dot on these points of the last line. NaN in `x` leaves one out."""
+    axes.plot(x, y, "o", markersize=5, color=axes.containers[-1][0].get_color())
 
 
 def _log_floor(values: Floats, lows: Floats, highs: Floats) -> float:

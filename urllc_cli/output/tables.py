@@ -1,5 +1,6 @@
 """Evaluation rows as a table of text."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -10,6 +11,7 @@ from urllc_env.evaluation.statistics import Estimate
 from urllc_env.evaluation.traffic_result import USER_TARGET
 from urllc_env.instances.settings import ERROR_FIELDS
 from urllc_env.names import counted
+from urllc_env.network.state import OWN_STATION
 from urllc_env.storage import software_versions
 
 RESULTS_VERSION = 1
@@ -28,6 +30,7 @@ _INTERVAL_PREFIXES = {
 
 _DELAY_PERCENTILES = (50, 95, 99)
 _MARK = "*"
+_KNOWLEDGE = {OWN_STATION: "Knows its own station", None: "Does not state what it knows"}
 
 
 class Cells(NamedTuple):
@@ -126,7 +129,10 @@ def _setting(scenario: dict[str, Any], devices: int | None) -> str:
     parts.append(" x ".join(sizes))
     if scenario.keys() & ERROR_FIELDS:
         parts.append("estimated")
-    if "cooperation" in scenario:
+    if scenario.get("cooperation") == "joint":
+        size = scenario.get("cluster_size")
+        parts.append("joint" if size is None else f"joint in clusters of {size}")
+    elif "cooperation" in scenario:
         parts.append("cooperating")
     return ", ".join(parts)
 
@@ -204,7 +210,19 @@ def _network_columns(rows: Sequence[Row], against: str | None) -> tuple[Columns,
             columns[heading] = cells
         else:
             notes += [f"{heading}, {name}: {x}" for name, x in zip(labels, cells, strict=True)]
-    return columns | last, notes
+    return columns | last, notes + _what_they_know(labels, rows)
+
+
+def _what_they_know(labels: Sequence[str], rows: Sequence[Row]) -> list[str]:
+    """A line for each kind of knowledge. Rows of earlier releases lack the key."""
+    methods = defaultdict(list)
+    for label, row in zip(labels, rows, strict=True):
+        if "knows" in row:
+            methods[row["knows"]].append(label)
+    return [
+        f"{_KNOWLEDGE.get(knows) or f'Knows {printable(knows)}'}: {', '.join(names)}."
+        for knows, names in methods.items()
+    ]
 
 
 def _verdicts(rows: Sequence[Row]) -> Columns:

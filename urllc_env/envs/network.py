@@ -25,7 +25,7 @@ from urllc_env.network.settings import DEFAULT_SCENARIO
 from urllc_env.network.simulation import Network, NetworkReport, as_action
 from urllc_env.network.source import make_network
 from urllc_env.network.stages.own import METHODS as STAGE_METHODS
-from urllc_env.network.state import NetworkState
+from urllc_env.network.state import NetworkState, refuse_under_joint
 from urllc_env.physics.problem import ProblemBatch
 from urllc_env.pictures.scene import NetworkScene
 from urllc_env.simulation.traffic import TRAFFIC_FIELDS
@@ -83,6 +83,7 @@ class NetworkSimulator(Simulator):
             raise ValueError(f"record must be True or False, got {record!r}")
         _require_checker_in_use(action, options)
         super().__init__(count, scenario or DEFAULT_SCENARIO, reward=reward, **options)
+        _require_fit_for_joint(self.episodes.scenario.cooperation, action, options)
         self.network = Network(self.episodes, count, self.check)
         self._records = record
         users = self.network.shape[2]
@@ -164,13 +165,14 @@ class NetworkSimulator(Simulator):
     def first_info(self) -> dict[str, NDArray[Any]]:
         count, blocks, users = self.network.shape
         stations, _, _, antennas = self.episodes.size
+        beam_size = antennas if self.episodes.cluster_size is None else stations * antennas
         nothing_sent: dict[str, NDArray[Any]] = {
             "served": np.zeros((count, users), np.bool_),
             "missed": np.zeros((count, users), np.int64),
             "delay": np.zeros((count, users), np.int64),
             "arrived": self._arrived,
             "sinr": np.zeros((count, blocks, users)),
-            "beamformers": np.zeros((count, blocks, antennas, users), np.complex128),
+            "beamformers": np.zeros((count, blocks, beam_size, users), np.complex128),
             "power": np.zeros((count, blocks, users)),
         }
         links = (count, blocks, users, stations, antennas)
@@ -218,6 +220,16 @@ def _require_checker_in_use(action: str, options: dict[str, Any]) -> None:
             raise ValueError(f"{name} has no effect beside your own precoder")
 
 
+def _require_fit_for_joint(cooperation: str, action: str, options: dict[str, Any]) -> None:
+    if action == "weights":
+        refuse_under_joint(cooperation, "action='weights'")
+    for name in ("checker", "solver"):
+        if cooperation == "joint" and options.get(name) is not None:
+            raise ValueError(
+                f"{name} has no effect under cooperation='joint', which has one design"
+            )
+
+
 class NetworkEnv(SingleEnv):
     """S stations share B blocks, and U users queue packets. Each station decides for its own.
 
@@ -240,6 +252,10 @@ class NetworkEnv(SingleEnv):
         Truncates after `episode_length` slots and never terminates. `info` has (U,) each "served",
         "missed", "delay" and "arrived"; (B, U) each "sinr", true and linear, and "power"; and
         "beamformers" (B, Nt, U). With `record`, it has "true_channels" (B, U, S, Nt).
+    Joint transmission:
+        With `cooperation="joint"`, a share is of all S budgets, and "beamformers" is (B, S·Nt, U).
+        "channels" and "csi_error" hold each user's links from all its serving stations, in the
+        order of the stations, and "serving" (U·S,) marks those.
     Arguments:
         `scenario`, by default "workshop", and the settings of `make_network`; `action`;
         `observation` and `observation_space`; `checker` and `solver` for masks; `record`;

@@ -12,6 +12,7 @@ from urllc_env.envs.encoding import TOP_LEVEL, box, encode_problems, levels
 from urllc_env.envs.queue_encoding import encode_queues, queue_spaces
 from urllc_env.network.source import NetworkSource
 from urllc_env.network.state import NetworkState
+from urllc_env.physics.problem import ProblemBatch
 
 _BY_BLOCK = ("channels", "csi_error", "interference", "last_interference")
 _MOST_GATHERED = 2.0
@@ -21,8 +22,9 @@ def network_spaces(source: NetworkSource, num_users: int) -> dict[str, spaces.Sp
     """For all U users, or for the K of one station."""
     stations, _, blocks, antennas = source.size
     depth = int(source.deadlines.max())
+    links = blocks * num_users * (source.cluster_size or 1)
     shown = {
-        "channels": box(blocks * num_users * antennas * 2, TOP_LEVEL, -TOP_LEVEL),
+        "channels": box(links * antennas * 2, TOP_LEVEL, -TOP_LEVEL),
         "interference": box(blocks * num_users, TOP_LEVEL),
         "last_interference": box(blocks * num_users, TOP_LEVEL),
         "sinr_targets": box(num_users, TOP_LEVEL),
@@ -31,7 +33,9 @@ def network_spaces(source: NetworkSource, num_users: int) -> dict[str, spaces.Sp
         **queue_spaces(num_users, depth),
     }
     if source.has_error:
-        shown["csi_error"] = box(blocks * num_users, TOP_LEVEL)
+        shown["csi_error"] = box(links, TOP_LEVEL)
+    if source.cluster_size is not None:
+        shown["serving"] = box(num_users * stations)
     if source.has_late_feedback:
         shown["awaiting"] = box(num_users * depth)
     return shown
@@ -44,6 +48,9 @@ def encode_network(state: NetworkState, shows_awaiting: bool | None = None) -> O
     """
     noise = 1 + state.interference
     heard = state.problems[:]
+    if state.cooperation == "joint":
+        heard = _from_serving_stations(state)
+        noise = noise.repeat(state.cluster_size, axis=2)
     heard.channels = heard.channels / np.sqrt(noise)[..., None]
     if heard.error_variance is not None:
         heard.error_variance = heard.error_variance / noise
@@ -55,12 +62,29 @@ def encode_network(state: NetworkState, shows_awaiting: bool | None = None) -> O
         "path_gains": levels(heard.power * gains),
         "gathered": np.minimum(state.gathered, _MOST_GATHERED),
     }
+    if state.cooperation == "joint" and state.serving is not None:
+        shown["serving"] = state.serving
     if shows_awaiting is None:
         shows_awaiting = state.traffic is not None and state.traffic.feedback_delay > 0
     if shows_awaiting and state.awaiting is not None:
         shown["awaiting"] = state.awaiting
     flat = {key: value.reshape(len(noise), -1).astype(np.float32) for key, value in shown.items()}
     return encode_problems(heard) | encode_queues(state) | flat
+
+
+def _from_serving_stations(state: NetworkState) -> ProblemBatch:
+    """`state.problems` with a row for each serving link: `channels` is (N, B, U·C, Nt)."""
+    channels, variances = state.joint_channels, state.joint_error_variance
+    assert channels is not None
+    assert variances is not None
+    assert state.serving is not None
+    count, blocks, _, _, antennas = channels.shape
+    serving = np.broadcast_to(state.serving[:, None], variances.shape)
+    problems = state.problems[:]
+    problems.channels = channels[serving].reshape(count, blocks, -1, antennas)
+    if problems.error_variance is not None:
+        problems.error_variance = variances[serving].reshape(count, blocks, -1)
+    return problems
 
 
 @cache

@@ -19,7 +19,7 @@ from urllc_env.envs.rewards import Outcome
 from urllc_env.envs.station_spaces import StationMask, cut_observation, cut_space
 from urllc_env.names import require_known
 from urllc_env.network.simulation import as_action
-from urllc_env.network.state import NetworkState
+from urllc_env.network.state import NetworkState, refuse_under_joint
 from urllc_env.pictures import RENDER_METADATA
 
 _USER_AXES = {"sinr": 1, "power": 1, "mask": 1, "beamformers": 2, "true_channels": 1}
@@ -56,6 +56,7 @@ class StationsEnv(FixedSettings, ParallelEnv):  # type: ignore[misc]
         self._shares_reward = reward_scope == "shared"
         self._env = NetworkEnv(scenario, **options)
         self._simulator = self._env.simulator
+        refuse_under_joint(self._simulator.episodes.scenario.cooperation, "parallel_env")
         self._gives_action_mask = _gives_action_mask(action_mask, self._simulator.action)
         self._has_own_observation = callable(options.get("observation"))
         self.render_mode = self._env.render_mode

@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from urllc_env.arrays import Floats, as_bounded
 from urllc_env.network.allocation import Bids, allocate
 from urllc_env.network.ready import ReadyUsers
-from urllc_env.network.state import NetworkState
+from urllc_env.network.state import NetworkState, refuse_under_joint
 
 # In one cell, wider weights would let a stock algorithm's noise trade several users for one.
 WEIGHT_SCALE = 0.5
@@ -38,6 +38,7 @@ def shares_from_weights(state: NetworkState, actions: ArrayLike) -> Floats:
     Returns:
         (N, B, U) each beam's share of its block's budget.
     """
+    refuse_under_joint(state.cooperation, "the allocator behind action='weights'")
     num_episodes, num_users = state.gathered.shape
     checked = as_bounded("weight", actions, (num_episodes, 2 * num_users), -1)
     users = ReadyUsers(state)

@@ -8,7 +8,7 @@ from urllc_env.evaluation.jobs import EpisodeJob
 from urllc_env.evaluation.kinds import Kind
 from urllc_env.evaluation.limits import USUAL_MAX_EPISODES
 from urllc_env.evaluation.statistics import warn_if_single
-from urllc_env.evaluation.traffic_result import TrafficResult
+from urllc_env.evaluation.traffic_result import NetworkResult, TrafficResult
 from urllc_env.instances.scenario import Scenario
 from urllc_env.instances.streams import distinct_problems
 
@@ -73,5 +73,26 @@ def warn_of_doubts(results: Sequence[TrafficResult]) -> None:
                 f"{result.effective_starts:.1f} effective starts, and one holds "
                 f"{result.largest_start_share:.0%} of it. The interval is widened; run more "
                 "episodes",
+                stacklevel=3,
+            )
+
+
+def warn_of_cut_details(results: Sequence[TrafficResult]) -> None:
+    """Where the devices' results or a trace hold only a part of the run."""
+    for result in results:
+        if not isinstance(result, NetworkResult):
+            continue
+        if result.devices is not None and round(result.devices.packets.sum()) < result.packets - 1:
+            warnings.warn(
+                f"only the devices of the first {len(result.devices.stations):,} drops have "
+                "results of their own, so they do not add up to the whole; fixed_drops "
+                "(--fixed-drops) keeps to fewer drops",
+                stacklevel=3,
+            )
+        lost = round(result.miss_rate * result.packets)
+        if result.trace is not None and result.trace.packets < lost:
+            warnings.warn(
+                f"the trace holds the first {result.trace.packets:,} of the {lost:,} packets that "
+                f"{result.method} lost; trace (--trace-limit) sets that limit",
                 stacklevel=3,
             )

@@ -6,12 +6,13 @@ one total, whatever warm-up each needs.
 
 import copy
 import math
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
 
 from urllc_env.evaluation import cautions
 from urllc_env.evaluation.estimators import Counting, Splitting
+from urllc_env.evaluation.explain.details import Asked
 from urllc_env.evaluation.failures import warn_if_all_calls_failed
 from urllc_env.evaluation.jobs import EpisodeJob, Runner, Schedulers
 from urllc_env.evaluation.judge import strict_names
@@ -31,7 +32,6 @@ from urllc_env.evaluation.warm_up import first_try, next_try
 from urllc_env.instances.streams import distinct_problems, held_out_rng
 from urllc_env.network.source import NetworkSource
 from urllc_env.network.state import NetworkScheduler
-from urllc_env.physics.floor import NetworkDrop
 from urllc_env.physics.schedule import Scheduler
 from urllc_env.simulation.episodes import EpisodeSource
 from urllc_env.simulation.queues import TrafficScheduler
@@ -62,6 +62,10 @@ def evaluate_traffic(
     minutes: float | None = None,
     fixed_drops: int | None = None,
     watch: Callable[[list[TrafficResult]], None] | None = None,
+    per_user: bool = False,
+    causes: bool = False,
+    trace: int = 0,
+    until: Callable[[Sequence[TrafficResult]], bool] | None = None,
 ) -> list[TrafficResult]:
     """Play every scheduler on the same held-out arrivals and channels, in a cell or a network.
 
@@ -91,6 +95,12 @@ def evaluate_traffic(
         minutes: End the run after about so long, with what it has.
         fixed_drops: On a network, go round so many drops, with new fading and packets each time.
         watch: Is called now and then with the results so far.
+        per_user: On a network, add each device's result, and the histograms of delay and SINR.
+        causes: On a network, add why the packets were lost; with `per_user`, for each device too.
+        trace: On a network, add every try of at most so many lost packets of each scheduler.
+            These three change no other figure.
+        until: With `precision` or `target`, says at each look whether the results so far are
+            enough, in place of those two.
 
     Returns:
         A result for each scheduler, in order. On a network each is a `NetworkResult`.
@@ -99,6 +109,8 @@ def evaluate_traffic(
     kind = kind_of(source, split).prepared(estimator, fixed_drops, held_out_rng(split, seed))
     if not kind.has_bound and (bound or not schedulers):
         raise ValueError("a network has no bound, and needs at least one scheduler")
+    asked = Asked(per_user=per_user, causes=causes, trace=trace)
+    asked = kind.settled(asked, estimator, has_target=target is not None)
     is_open_ended = precision is not None or target is not None
     goal = Goal(
         episodes=episodes,
@@ -107,13 +119,13 @@ def evaluate_traffic(
         target=target,
         user_target=next(x for x in (user_target, target, USER_TARGET) if x is not None),
         minutes=minutes,
+        until=until,
     )
     is_quiet = split == "validation"  # training repeats it at every checkpoint
     if not is_quiet:
         cautions.warn_of_stored_data(kind, goal.max_episodes)
     cautions.warn_if_tuned_elsewhere(schedulers, kind)
 
-    drops = [] if target is None else kind.site_drops()
     job = EpisodeJob(
         schedulers=lambda: nullcontext(schedulers),
         warm_ups=dict.fromkeys(schedulers, _first_warm_up(kind) if warm_up is None else warm_up),
@@ -123,19 +135,23 @@ def evaluate_traffic(
         strict=strict_names(strict, [*schedulers, BOUND] if bound else list(schedulers)),
         bound=bound,
         user_target=goal.user_target,
-        keeps_users=bool(drops),
+        asked=asked,
     )
     runner = Runner(workers, dask, in_worker)
     if estimator == SPLITTING:
-        measuring: Counting = _splitting(job, runner, drops, warm_up is None, goal, seed)
+        measuring: Counting = _splitting(job, runner, warm_up is None, goal, seed)
     else:
         first = job if minutes is None else _few_episodes(job)
-        measuring = _first_episodes(first, runner, drops, warm_up is None, advance)
+        measuring = _first_episodes(first, runner, warm_up is None, advance)
     results = Run(measuring, goal, advance, watch).results()
-    results = [replace(result, fixed_drops=fixed_drops) for result in results]
+    results = [
+        kind.labelled(replace(result, fixed_drops=fixed_drops), schedulers.get(result.method))
+        for result in results
+    ]
 
     warn_if_all_calls_failed(results)
     cautions.warn_of_unscored_users(measuring.job)
+    cautions.warn_of_cut_details(results)
     if not is_quiet:
         cautions.warn_if_short(kind)
         cautions.warn_of_doubts(results)
@@ -175,7 +191,6 @@ def _few_episodes(job: EpisodeJob) -> EpisodeJob:
 def _splitting(
     job: EpisodeJob,
     runner: Runner,
-    drops: list[NetworkDrop],
     settles_warm_up: bool,
     goal: Goal,
     seed: int,
@@ -183,15 +198,15 @@ def _splitting(
     """Ready to play `job`'s episodes as starts, after a few plain ones and the pilot runs."""
     starts = SplitJob.of(replace(job, rng=copy.deepcopy(job.rng)), seed, goal.max_episodes)
     starts.require_copyable()
-    plain = _first_episodes(_few_episodes(job), runner, drops, settles_warm_up, None)
+    few = replace(_few_episodes(job), asked=Asked())
+    plain = _first_episodes(few, runner, settles_warm_up, None)
     starts = replace(starts, warm_ups=plain.job.warm_ups).steered(runner, goal.minutes)
-    return Splitting(starts, runner, drops, plain.results())
+    return Splitting(starts, runner, plain.results())
 
 
 def _first_episodes(
     job: EpisodeJob,
     runner: Runner,
-    drops: list[NetworkDrop],
     settles_warm_up: bool,
     advance: Callable[[int], None] | None,
 ) -> Counting:
@@ -204,7 +219,7 @@ def _first_episodes(
         packets = tally.packets if job.kind.keeps_counted_slots else replayed.packets
         tally = Tally(tally.indices, packets, tally.played | replayed.played)
         job = replace(job, warm_ups={**job.warm_ups, **longer})
-    counting = Counting(job, runner, drops)
+    counting = Counting(job, runner)
     counting.add(tally)
     return counting
 

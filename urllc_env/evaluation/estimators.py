@@ -6,15 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from urllc_env.arrays import Floats
+from urllc_env.evaluation.explain.devices import DeviceResults, Look, device_results
 from urllc_env.evaluation.jobs import EpisodeJob, Runner
-from urllc_env.evaluation.loss_intervals import difference_estimate, loss_estimate
-from urllc_env.evaluation.scoring import results_of
-from urllc_env.evaluation.sites import DeviceLosses
+from urllc_env.evaluation.loss_intervals import loss_estimate
+from urllc_env.evaluation.scoring import loss_figures, results_of, with_double_misses
 from urllc_env.evaluation.statistics import Estimate, cluster_sums
 from urllc_env.evaluation.tally import Tally
 from urllc_env.evaluation.traffic_result import SPLITTING, TrafficResult
 from urllc_env.evaluation.weighted_losses import Support
-from urllc_env.physics.floor import NetworkDrop
 
 
 class Counting:
@@ -23,17 +22,16 @@ class Counting:
     Args:
         job: Its `rng` stands at the first episode that is still to be played.
         runner: Where to play.
-        drops: Those whose devices get verdicts of their own, if any.
     """
 
     least_step = 500
     """A run that is not yet precise grows by so many episodes at least, for two workers' sake."""
 
-    def __init__(self, job: EpisodeJob, runner: Runner, drops: list[NetworkDrop]) -> None:
+    def __init__(self, job: EpisodeJob, runner: Runner) -> None:
         self.job = job
         self._runner = runner
         self._tallies: list[Tally] = []
-        self.devices = {name: DeviceLosses(drops) for name in job.warm_ups if drops}
+        self._results: list[TrafficResult] | None = None
 
     @property
     def parallel_jobs(self) -> int:
@@ -61,20 +59,43 @@ class Counting:
 
     def add(self, tally: Tally) -> None:
         """Take in the next episodes."""
-        for name, losses in self.devices.items():
-            by_user = tally.played[name].by_user
-            assert by_user is not None
-            losses.add(tally.indices, by_user)
-        played = {name: own._replace(by_user=None) for name, own in tally.played.items()}
-        self._tallies.append(tally._replace(played=played))
+        self._tallies.append(tally)
+        self._results = None
 
     def results(self) -> list[TrafficResult]:
-        return results_of(self.job, self.tally, self.labels)
+        """Without the details."""
+        if self._results is None:
+            self._results = self._new_results()
+        return list(self._results)
 
     def loss(self, name: str, level: float) -> Estimate:
         """One scheduler's, with an interval of that confidence."""
-        missed, due = self._by_cluster(self.tally.played[name].scores.missed)
-        return loss_estimate(missed, due, level=level)
+        missed = self.tally.played[name].scores.missed
+        unseen = self._unseen(name, missed)
+        return loss_estimate(*self._by_cluster(missed), level=level, unseen=unseen)
+
+    def devices(self, result: TrafficResult, level: float) -> DeviceResults:
+        """Of a scheduler whose devices were counted. `level` is the verdicts' confidence."""
+        details = self.tally.played[result.method].details
+        assert details is not None
+        look = Look(
+            target=self.job.user_target,
+            level=level,
+            is_weighted=result.estimator == SPLITTING and not result.doubtful,
+            share_played=self._share_played(result.method),
+        )
+        return device_results(details.by_drop, look, self.job.kind.frame)
+
+    def _new_results(self) -> list[TrafficResult]:
+        return results_of(self.job, self.tally, self.labels)
+
+    def _unseen(self, name: str, missed: Floats) -> float | None:
+        """As `loss_limits` takes it, for the losses `missed` (episodes,) of one scheduler."""
+        return None
+
+    def _share_played(self, name: str) -> float:
+        """Of the packets due, those in episodes that were played to their end."""
+        return 1.0
 
     def _by_cluster(self, missed: Floats) -> Floats:
         """(2, clusters) the totals of `missed` (episodes,), and of the packets due."""
@@ -86,60 +107,39 @@ class Splitting(Counting):
 
     least_step = 50
 
-    def __init__(
-        self,
-        job: EpisodeJob,
-        runner: Runner,
-        drops: list[NetworkDrop],
-        counted: Sequence[TrafficResult],
-    ) -> None:
-        super().__init__(job, runner, drops)
+    def __init__(self, job: EpisodeJob, runner: Runner, counted: Sequence[TrafficResult]) -> None:
+        super().__init__(job, runner)
         self._counted = counted
 
-    def results(self) -> list[TrafficResult]:
-        return [self._with_rare_figures(result) for result in self._counted]
-
-    def loss(self, name: str, level: float) -> Estimate:
-        return self._estimate(name, self.tally.played[name].scores.missed, level)
-
-    def _estimate(self, name: str, missed: Floats, level: float = 0.95) -> Estimate:
-        unseen = self._unseen(name, missed)
-        return loss_estimate(*self._by_cluster(missed), level=level, unseen=unseen)
+    def _new_results(self) -> list[TrafficResult]:
+        misses, unseen = {}, {}
+        for name, played in self.tally.played.items():
+            misses[name], due = self._by_cluster(played.scores.missed)
+            unseen[name] = self._unseen(name, played.scores.missed)
+        return [
+            self._with_rare_figures(replace(own, **loss_figures(own.method, misses, due, unseen)))
+            for own in self._counted
+        ]
 
     def _unseen(self, name: str, missed: Floats) -> float:
-        due = self.tally.packets.due
+        packets_per_start = float(self.tally.packets.due.mean())
+        return Support.of(missed).unseen(packets_per_start, self._share_played(name))
+
+    def _share_played(self, name: str) -> float:
         played = max(self.tally.played[name].record.counts.packets_played, 1)
-        return Support.of(missed).unseen(float(due.mean()), min(played / due.sum(), 1.0))
+        return min(played / float(self.tally.packets.due.sum()), 1.0)
 
     def _with_rare_figures(self, result: TrafficResult) -> TrafficResult:
-        played = self.tally.played
-        scores, calls = played[result.method].scores, played[result.method].record.calls
-        loss = self._estimate(result.method, scores.missed)
-        twice = self._estimate(result.method, scores.double_missed)
-        support = Support.of(scores.missed)
-        leads = {}
-        for other in result.differences:
-            theirs = played[other].scores.missed
-            excess, due = self._by_cluster(scores.missed - theirs)
-            unseen = max(self._unseen(result.method, scores.missed), self._unseen(other, theirs))
-            leads[other] = difference_estimate(excess, due, unseen=unseen)
+        """Beyond the loss, which `result` has."""
+        played = self.tally.played[result.method]
+        twice, calls = played.scores.double_missed, played.record.calls
+        by_cluster, due = self._by_cluster(twice)
+        support = Support.of(played.scores.missed)
         return replace(
-            result,
+            with_double_misses(result, by_cluster, due, self._unseen(result.method, twice)),
             estimator=SPLITTING,
             episodes=self.done,
             counted_episodes=result.episodes,
-            clusters=len(set(self.labels)),
-            packets=round(self.tally.packets.due.sum()),
-            miss_rate=loss.value,
-            ci95=loss.half_width,
-            low95=loss.low,
-            high95=loss.high,
-            differences={other: (lead.value, lead.half_width) for other, lead in leads.items()},
-            difference_limits={other: (lead.low, lead.high) for other, lead in leads.items()},
-            double_miss_rate=twice.value,
-            double_miss_low95=twice.low,
-            # Double misses are among the losses, so the losses' limit holds for them too.
-            double_miss_high95=None if twice.high is None else min(twice.high, loss.high or 1.0),
             effective_starts=support.effective_starts,
             largest_start_share=support.largest_share,
             doubtful=support.is_doubtful,

@@ -3,14 +3,17 @@
 import copy
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
 import numpy as np
 
+from urllc_env.evaluation.explain.collector import Collector
+from urllc_env.evaluation.explain.details import Asked
 from urllc_env.evaluation.kinds import Kind, MissBound
 from urllc_env.evaluation.parallel import run_jobs
-from urllc_env.evaluation.tally import ByUser, Played, Scores, Tally
+from urllc_env.evaluation.tally import Played, Scores, Tally
+from urllc_env.network.source import NetworkSource
 
 Schedulers = Callable[[], AbstractContextManager[Mapping[str, Any]]]
 """Gives the schedulers in whichever process plays."""
@@ -35,8 +38,8 @@ class EpisodeJob:
     """The schedulers whose errors are raised."""
     bound: MissBound | None
     user_target: float
-    keeps_users: bool = False
-    """Whether the tally has each user's own packets too."""
+    asked: Asked = field(default_factory=Asked)
+    """What a network's tally has beyond the scores."""
 
     @property
     def group_size(self) -> int:
@@ -57,12 +60,21 @@ class EpisodeJob:
                     player = self.kind.player(
                         schedulers[name], source, warm_up, tolerant=name not in self.strict
                     )
+                    player.collector = collector = self._collector(episodes, warm_up)
                     missed, due, double_missed, backlogs = player.play(episodes)
                     scores = Scores.of(missed, due, double_missed, self.user_target)
-                    by_user = ByUser(missed, due) if self.keeps_users else None
-                    played[name] = Played(scores, backlogs, player.record, by_user)
+                    details = None if collector is None else collector.details(missed, due)
+                    played[name] = Played(scores, backlogs, player.record, details)
         packets = self.kind.count_packets(episodes, warm_up, due, self.bound)
         return Tally(self.indices, packets, played)
+
+    def _collector(
+        self, episodes: Sequence[Any], warm_up: int, *, knows_luck: bool = True
+    ) -> Collector | None:
+        source = self.kind.source
+        if not self.asked or not isinstance(source, NetworkSource):
+            return None
+        return Collector(self.asked, source, episodes, self.indices, warm_up, knows_luck=knows_luck)
 
 
 @dataclass(frozen=True)

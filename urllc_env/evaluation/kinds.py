@@ -3,14 +3,18 @@
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from urllc_env.arrays import Ints
 from urllc_env.evaluation.cell_packets import counted_part, unservable_packets
+from urllc_env.evaluation.explain.details import Asked
+from urllc_env.evaluation.explain.devices import in_milliseconds
+from urllc_env.evaluation.explain.drop_counts import BATCHES
 from urllc_env.evaluation.players import CellPlayer, NetworkPlayer, Player
-from urllc_env.evaluation.sites import site_drops, with_fixed_drops
+from urllc_env.evaluation.sites import is_one_site, with_fixed_drops
 from urllc_env.evaluation.tally import (
     LATENCY_STEPS,
     POWER_STEPS,
@@ -24,7 +28,9 @@ from urllc_env.evaluation.warm_up import enough_slots, filling_slots
 from urllc_env.instances.streams import held_out_part
 from urllc_env.names import require_known
 from urllc_env.network.source import NetworkSource
-from urllc_env.physics.floor import NetworkDrop
+from urllc_env.network.state import ALL_STATIONS, OWN_STATION
+from urllc_env.physics.floor import require_network_memory
+from urllc_env.physics.frame import NRFrame
 from urllc_env.simulation.episodes import Episode, EpisodeSource
 
 MissBound = Callable[[Episode, Ints], float]
@@ -41,6 +47,11 @@ class Kind(ABC):
     keeps_counted_slots: ClassVar[bool]
     """Whether they are the same after any warm-up. If not, all methods must share one warm-up."""
 
+    @property
+    def frame(self) -> NRFrame | None:
+        """Only a network may have one."""
+        return self.source.frame if isinstance(self.source, NetworkSource) else None
+
     def enough_warm_up(self) -> int:
         """The slots after which even the slowest queues have settled."""
         one_cell = slice(self.source.scenario.num_users)
@@ -55,9 +66,16 @@ class Kind(ABC):
             raise ValueError("fixed_drops needs a network (--env network)")
         return self
 
-    def site_drops(self) -> list[NetworkDrop]:
-        """The drops that the results are about, if the episodes go round a few."""
-        return []
+    def settled(self, asked: Asked, estimator: str, has_target: bool) -> Asked:
+        """What to collect beyond the mean. It refuses what cannot be."""
+        for name, value in vars(asked).items():
+            if value:
+                raise ValueError(f"{name} needs a network (--env network)")
+        return asked
+
+    def labelled(self, result: TrafficResult, scheduler: Any) -> TrafficResult:
+        """With what its `scheduler` states of itself."""
+        return result
 
     @abstractmethod
     def episodes_at_once(self, warm_up: int) -> int:
@@ -146,8 +164,23 @@ class NetworkKind(Kind):
         prepared.source = with_fixed_drops(self.source, fixed_drops, rng)
         return prepared
 
-    def site_drops(self) -> list[NetworkDrop]:
-        return site_drops(self.source)
+    def settled(self, asked: Asked, estimator: str, has_target: bool) -> Asked:
+        source = self.source
+        if asked.causes and "link" in source.own_stages:
+            raise ValueError(
+                "causes need the built-in link stage, since your own cannot be asked what it "
+                "would have decoded; per_user and trace work without them"
+            )
+        if asked.trace and estimator == SPLITTING:
+            raise ValueError(
+                "trace needs the estimator count, since splitting's losses are the chances of "
+                "copies, which cannot be replayed"
+            )
+        if not has_target or not is_one_site(source):
+            return asked
+        places = len(source.stored_drops or ()) * len(source.station_of)
+        require_network_memory("the verdicts on these devices", 16 * BATCHES * places)
+        return replace(asked, judges_devices=True)
 
     def enough_warm_up(self) -> int:
         source = self.source
@@ -188,11 +221,19 @@ class NetworkKind(Kind):
             delay_p99_ms=self._delay_in_ms(counts, 0.99),
         )
 
+    def labelled(self, result: TrafficResult, scheduler: Any) -> TrafficResult:
+        assert isinstance(result, NetworkResult)
+        # A one-block scheduler is given one station's users at a time.
+        knows = getattr(scheduler, "knows", None if hasattr(scheduler, "select") else OWN_STATION)
+        if self.source.cluster_size is not None:
+            knows = ALL_STATIONS
+        return replace(result, knows=knows if isinstance(knows, str) else None)
+
     def _delay_in_ms(self, counts: Counts, share: float) -> float | None:
         frame, steps = self.source.frame, delay_quantile(counts.latencies, share)
         if frame is None or steps is None:
             return None
-        return 1e3 * (steps / LATENCY_STEPS * frame.slot_length + frame.processing_time)
+        return float(in_milliseconds(steps / LATENCY_STEPS, frame))
 
 
 def kind_of(source: EpisodeSource | NetworkSource, split: str | None) -> Kind:

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from urllc_env.arrays import Bools, Complexes, Ints, as_mask
+from urllc_env.evaluation.explain.collector import Collector
 from urllc_env.evaluation.judge import Judge
 from urllc_env.evaluation.tally import LATENCY_STEPS, POWER_STEPS, Counts, Record, concatenated
 from urllc_env.evaluation.warm_up import Backlogs
@@ -60,6 +61,8 @@ class Player(ABC):
 
     def __init__(self, scheduler: Any, source: Any, warm_up: int, *, tolerant: bool) -> None:
         self.record = Record()
+        self.collector: Collector | None = None
+        """On a network, it may watch the episodes."""
         self.scheduler = scheduler
         self._source = source
         self._warm_up = warm_up
@@ -171,6 +174,8 @@ class NetworkPlayer(Player):
         """A `source` stands in for the player's own."""
         network = Network(source or self._source, len(episodes), Check("duality"), self._warm_up)
         network.start(episodes)
+        if self.collector is not None:
+            self._watched_rows = self.collector.next_rows(network)
         return network
 
     def state_of(self, network: Network) -> NetworkState:
@@ -190,7 +195,12 @@ class NetworkPlayer(Player):
         return np.zeros(shape)
 
     def _play_slot(self, simulation: Network, counts: Counts | None) -> Sent:
-        report = simulation.send(self.decide(self.state_of(simulation), self.scheduler))
+        action = self.decide(self.state_of(simulation), self.scheduler)
+        if self.collector is None:
+            report = simulation.play_slot(action)
+        else:
+            report = self.collector.play_slot(simulation, action, self._watched_rows)
+        simulation.open_slot()
         packets = report.packets
         if counts is not None:
             self._count(report, simulation.problems.power, counts)

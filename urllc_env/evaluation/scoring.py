@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -31,14 +32,21 @@ def results_of(job: EpisodeJob, tally: Tally, labels: Sequence[Hashable]) -> lis
     if job.bound:
         misses[BOUND] = packets.missed_by_bound
 
+    unservable_rate = float(packets.unservable.sum() / packets.due.sum())
     results = []
     for name in misses:
-        result = _loss_result(name, misses, packets, len(labels))
-        result = replace(result, warm_up=job.warm_ups.get(name), user_target=job.user_target)
+        result = TrafficResult(
+            method=name,
+            episodes=len(labels),
+            unservable_rate=None if np.isnan(unservable_rate) else unservable_rate,
+            warm_up=job.warm_ups.get(name),
+            user_target=job.user_target,
+            **loss_figures(name, misses, packets.due),
+        )
         if name in scores:
             played = tally.played[name]
             result = _with_users(result, scores[name], episodes, len(job.kind.source.deadlines))
-            result = _with_double_misses(result, scores[name].double_missed, packets.due)
+            result = with_double_misses(result, scores[name].double_missed, packets.due)
             result = _with_record(result, played.record)
             result = replace(result, backlog_growing=is_growing(played.backlogs))
             result = job.kind.completed(result, played.record.counts)
@@ -46,30 +54,33 @@ def results_of(job: EpisodeJob, tally: Tally, labels: Sequence[Hashable]) -> lis
     return results
 
 
-def _loss_result(
-    name: str, misses: Mapping[str, Floats], packets: PacketCounts, episodes: int
-) -> TrafficResult:
-    """The loss of `name`, and its differences. The arrays hold each cluster's totals."""
-    loss = loss_estimate(misses[name], packets.due)
+def loss_figures(
+    name: str, misses: Mapping[str, Floats], due: Floats, unseen: Mapping[str, float] | None = None
+) -> dict[str, Any]:
+    """The fields for the loss of `name`, and for its differences to the others in `misses`.
+
+    The arrays hold each cluster's totals. `unseen` is `loss_limits`'s, for each method.
+    """
+
+    def unseen_of(*names: str) -> float | None:
+        return None if unseen is None else max(unseen[each] for each in names)
+
+    loss = loss_estimate(misses[name], due, unseen=unseen_of(name))
     leads = {
-        other: difference_estimate(misses[name] - theirs, packets.due)
+        other: difference_estimate(misses[name] - theirs, due, unseen=unseen_of(name, other))
         for other, theirs in misses.items()
         if other != name
     }
-    unservable_rate = float(packets.unservable.sum() / packets.due.sum())
-    return TrafficResult(
-        method=name,
-        episodes=episodes,
-        packets=int(packets.due.sum()),
-        miss_rate=loss.value,
-        ci95=loss.half_width,
-        low95=loss.low,
-        high95=loss.high,
-        clusters=len(packets.due),
-        differences={other: (lead.value, lead.half_width) for other, lead in leads.items()},
-        difference_limits={other: (lead.low, lead.high) for other, lead in leads.items()},
-        unservable_rate=None if np.isnan(unservable_rate) else unservable_rate,
-    )
+    return {
+        "packets": round(due.sum()),
+        "miss_rate": loss.value,
+        "ci95": loss.half_width,
+        "low95": loss.low,
+        "high95": loss.high,
+        "clusters": len(due),
+        "differences": {other: (lead.value, lead.half_width) for other, lead in leads.items()},
+        "difference_limits": {other: (lead.low, lead.high) for other, lead in leads.items()},
+    }
 
 
 def _with_users(
@@ -95,9 +106,11 @@ def _with_users(
     )
 
 
-def _with_double_misses(result: TrafficResult, twice: Floats, due: Floats) -> TrafficResult:
+def with_double_misses(
+    result: TrafficResult, twice: Floats, due: Floats, unseen: float | None = None
+) -> TrafficResult:
     """The arrays hold each cluster's totals."""
-    rate = loss_estimate(twice, due)
+    rate = loss_estimate(twice, due, unseen=unseen)
     # They are among the losses, so the losses' limit holds for them too.
     high = None if rate.high is None else min(rate.high, result.high95 or 1.0)
     return replace(

@@ -10,10 +10,11 @@ import numpy as np
 
 from urllc_env.arrays import Floats
 from urllc_env.evaluation.copied_schedulers import decider_for, require_copyable
+from urllc_env.evaluation.explain.collector import Collector, Rows
 from urllc_env.evaluation.jobs import EpisodeJob, Runner
 from urllc_env.evaluation.kinds import NetworkKind
 from urllc_env.evaluation.players import NetworkPlayer
-from urllc_env.evaluation.tally import ByUser, PacketCounts, Played, Scores, Tally
+from urllc_env.evaluation.tally import PacketCounts, Played, Scores, Tally
 from urllc_env.evaluation.warm_up import Backlogs
 from urllc_env.network.normals import Singles
 from urllc_env.network.simulation import Network, NetworkReport
@@ -53,7 +54,7 @@ class SplitJob(EpisodeJob):
     def plan(self) -> Plan:
         warm_up = max(self.warm_ups.values())
         # A device's verdict rests on its own packets, so for those every start is played.
-        may_screen = not self.keeps_users and self.most_episodes >= _FEWEST_TO_SCREEN
+        may_screen = not self.asked.judges_devices and self.most_episodes >= _FEWEST_TO_SCREEN
         return Plan.of(self.kind.source, warm_up, super().group_size, may_screen)
 
     @property
@@ -67,20 +68,22 @@ class SplitJob(EpisodeJob):
     def play(self) -> Tally:
         source, plan = self.kind.source, self.plan
         episodes = [source.draw(self.rng, index) for index in self.indices]
+        expected = None
+        if plan.screening_slots:
+            expected = np.array([_expected_packets(source, episode.drop) for episode in episodes])
         played = {}
         with self.schedulers() as schedulers:
             for name in self.warm_ups:
                 player = self._player(name, schedulers[name])
                 rng = self._rng(_COPIES_STREAM, self.indices.start)
                 copies = Copies.first(*_started(player, source, episodes), plan, rng)
-                counter = _Counter(len(episodes), len(source.station_of))
+                collector = self._collector(episodes, plan.warm_up, knows_luck=False)
+                counter = _Counter(copies, collector)
                 Population(self.steerings[name], counter, plan, rng).play(copies)
-                played[name] = counter.played(player, self.keeps_users)
-        due = counter.due.sum(axis=1)
-        if plan.screening_slots:
-            due = np.array([_expected_packets(source, episode.drop) for episode in episodes])
+                due = counter.due if expected is None else expected
+                played[name] = counter.played(player, due)
         unknown = np.full(len(episodes), np.nan)
-        return Tally(self.indices, PacketCounts(due, unknown, unknown), played)
+        return Tally(self.indices, PacketCounts(due.sum(axis=1), unknown, unknown), played)
 
     def steered(self, runner: Runner, minutes: float | None) -> "SplitJob":
         """This job, after a pilot for each scheduler.
@@ -88,7 +91,7 @@ class SplitJob(EpisodeJob):
         A run that must end after few episodes or `minutes` gets a short pilot.
         """
         source = self.kind.source
-        devices = source.scenario.num_devices or len(source.station_of)
+        devices = source.scenario.total_devices
         slots = _PILOT_SIZE / math.sqrt(devices)
         if minutes is not None:
             slots *= min(minutes / (_MINUTES_FOR_A_PILOT * len(self.warm_ups)), 1)
@@ -128,23 +131,29 @@ def _started(
     return player.start(episodes, source), decider_for(player, len(episodes))
 
 
-def _expected_packets(source: NetworkSource, drop: NetworkDrop) -> float:
-    """Those that fall due in an episode on average. The built-in arrivals are stationary."""
-    rates = source.arrivals.rates
-    return float(
-        source.length * (rates if drop.devices is None else rates[drop.devices >= 0]).sum()
-    )
+def _expected_packets(source: NetworkSource, drop: NetworkDrop) -> Floats:
+    """(U,) those that fall due in an episode on average. The built-in arrivals are stationary."""
+    packets = source.length * source.arrivals.rates
+    return packets if drop.devices is None else packets * (drop.devices >= 0)
 
 
 class _Counter:
     """Adds up each start's losses, by user, over all of its copies."""
 
-    def __init__(self, starts: int, users: int) -> None:
+    def __init__(self, first: Copies, collector: Collector | None) -> None:
+        starts, _, users = first.network.shape
+        self._collector = collector
+        if collector is not None and collector.watches_slots:
+            first.trail = collector.next_rows(first.network).pasts
         self.lost = np.zeros((starts, users))
         self.lost_twice = np.zeros(starts)
         self.due = np.zeros((starts, users))
 
+    def warm(self, copies: Copies, report: NetworkReport) -> None:
+        self._collect(copies, report, np.zeros(report.missed.shape))
+
     def count(self, copies: Copies, report: NetworkReport, lost: Floats, twice: Floats) -> None:
+        self._collect(copies, report, lost)
         rows, users = np.nonzero(lost)
         starts, weights = copies.starts[rows], 1 / copies.levels[rows]
         np.add.at(self.lost, (starts, users), lost[rows, users] * weights)
@@ -155,12 +164,18 @@ class _Counter:
     def see(self, copies: Copies, features: Singles, importances: Singles) -> None:
         pass
 
-    def played(self, player: NetworkPlayer, keeps_users: bool) -> Played:
+    def played(self, player: NetworkPlayer, due: Floats) -> Played:
+        """`due` (starts, U) are the packets that the losses are a share of."""
         none = np.zeros(len(self.lost))
         scores = Scores._make([none] * len(Scores._fields))._replace(
             missed=self.lost.sum(axis=1), double_missed=self.lost_twice
         )
         backlogs = Backlogs._make([none.astype(np.int64)] * len(Backlogs._fields))
         player.record.counts.packets_played = int(self.due.sum())
-        by_user = ByUser(self.lost, self.due) if keeps_users else None
-        return Played(scores, backlogs, player.record, by_user)
+        details = None if self._collector is None else self._collector.details(self.lost, due)
+        return Played(scores, backlogs, player.record, details)
+
+    def _collect(self, copies: Copies, report: NetworkReport, lost: Floats) -> None:
+        if self._collector is not None and self._collector.watches_slots:
+            rows = Rows(copies.starts, 1 / copies.levels, copies.trail)
+            self._collector.note(copies.network, report, rows, lost)

@@ -10,7 +10,7 @@ import numpy as np
 
 from urllc_env.arrays import as_floats, as_positive
 from urllc_env.evaluation.estimators import Counting
-from urllc_env.evaluation.traffic_result import SPLITTING, TrafficResult
+from urllc_env.evaluation.traffic_result import WEAKEST_DEVICES, TrafficResult
 from urllc_env.evaluation.verdicts import (
     MEETS,
     MISSES,
@@ -38,6 +38,7 @@ class Goal:
     target: float | None
     user_target: float
     minutes: float | None
+    until: Callable[[Sequence[TrafficResult]], bool] | None = None
     started: float = field(default_factory=lambda: _now())
 
     def __post_init__(self) -> None:
@@ -96,7 +97,7 @@ class Run:
                 results = [self._with_verdict(result, look) for result in estimator.results()]
                 if is_over or self._is_reached(results):
                     self._warn_if_short_of_goal(results)
-                    return results
+                    return [self._with_details(result, look) for result in results]
             look += 1
             stop = min(goal.max_episodes, self._next_stop(stop))
 
@@ -141,10 +142,9 @@ class Run:
         result = replace(result, target=goal.target, verdict=found)
         if found == UNDECIDED:
             result = replace(result, minutes_to_verdict=self._minutes_to_verdict(result, look))
-        if name not in estimator.devices:
+        if not estimator.job.asked.judges_devices:
             return result
-        is_weighted = result.estimator == SPLITTING and not result.doubtful
-        devices = estimator.devices[name].verdicts(goal.user_target, level, is_weighted)
+        devices = estimator.devices(result, level).by_verdict()
         return replace(
             result,
             device_verdicts=devices,
@@ -152,6 +152,19 @@ class Run:
             devices_missing=len(devices[MISSES]),
             devices_undecided=len(devices[UNDECIDED]),
         )
+
+    def _with_details(self, result: TrafficResult, look: int) -> TrafficResult:
+        estimator = self._estimator
+        if not estimator.job.asked:
+            return result
+        details = estimator.tally.played[result.method].details
+        assert details is not None
+        figures = details.figures(estimator.job.kind.frame)
+        if details.by_drop:
+            devices = estimator.devices(result, level_of_look(look))
+            weakest = devices.records(devices.weakest(WEAKEST_DEVICES))
+            figures |= {"devices": devices, "weakest_devices": weakest}
+        return replace(result, **figures)
 
     def _minutes_to_verdict(self, result: TrafficResult, look: int) -> float | None:
         target = self._goal.target
@@ -164,6 +177,8 @@ class Run:
         return None if growth is None else (growth - 1) * result.episodes * self._seconds_each / 60
 
     def _is_reached(self, results: Sequence[TrafficResult]) -> bool:
+        if self._goal.until is not None:
+            return self._goal.until(results)
         # The devices' verdicts take far longer, so they are waited for only within a time limit.
         waits_for_devices = self._goal.minutes is not None
         return self._is_precise(results) and not any(

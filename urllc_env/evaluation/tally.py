@@ -6,9 +6,9 @@ from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
 from urllc_env.arrays import Bools, Floats, Ints
+from urllc_env.evaluation.explain.details import Details
 from urllc_env.evaluation.judge import CallLog
 from urllc_env.evaluation.warm_up import Backlogs
 from urllc_env.simulation.episodes import Episode
@@ -108,20 +108,13 @@ class Record:
         self.timed_slots += other.timed_slots
 
 
-class ByUser(NamedTuple):
-    """(N, K) each user's packets in each of N episodes."""
-
-    missed: NDArray[Any]
-    due: NDArray[Any]
-
-
 class Played(NamedTuple):
     """One scheduler's part of a `Tally`."""
 
     scores: Scores
     backlogs: Backlogs
     record: Record
-    by_user: ByUser | None = None
+    details: Details | None = None
 
     @classmethod
     def join(cls, parts: Sequence["Played"]) -> "Played":
@@ -130,8 +123,8 @@ class Played(NamedTuple):
             record.add(part.record)
         scores = concatenated([part.scores for part in parts])
         backlogs = concatenated([part.backlogs for part in parts])
-        by_user = [part.by_user for part in parts if part.by_user is not None]
-        return cls(scores, backlogs, record, concatenated(by_user) if by_user else None)
+        details = [part.details for part in parts if part.details is not None]
+        return cls(scores, backlogs, record, Details.join(details) if details else None)
 
 
 class Tally(NamedTuple):

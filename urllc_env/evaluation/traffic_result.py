@@ -1,7 +1,11 @@
 """A method's score over time."""
 
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, asdict, dataclass, field, replace
+from typing import Any
 
+from urllc_env.evaluation.explain.devices import DeviceResults
+from urllc_env.evaluation.explain.histograms import Histogram
+from urllc_env.evaluation.explain.trace import Trace
 from urllc_env.evaluation.statistics import Limits
 
 BOUND = "bound"
@@ -10,6 +14,8 @@ COUNT, SPLITTING = "count", "splitting"
 """The estimators."""
 USER_TARGET = 1e-2
 """The default loss for a user to meet. One episode has too few packets to show a lower one."""
+WEAKEST_DEVICES = 10
+_OF_ARRAYS = ("devices", "delay_histogram", "sinr_histogram", "trace")
 
 
 @dataclass(frozen=True)
@@ -113,8 +119,33 @@ class NetworkResult(TrafficResult):
     """The share of each station's blocks in which it sends."""
     power: float
     """The mean share of a block's budget that a station spends, dark blocks included."""
+    knows: str | None = None
+    """Whose users a station's choice rests on, as the scheduler's attribute `knows` states it:
+    "its station" or "all stations". None if it states nothing."""
     delay_p50_ms: float | None = None
     """In an NR frame: from a packet's arrival to its decoding, with its wait for the first slot
     and the processing time, over delivered packets."""
     delay_p95_ms: float | None = None
     delay_p99_ms: float | None = None
+    causes: dict[str, float] | None = None
+    """With `causes`: each cause's share of the lost packets. All are 0 if none is lost."""
+    weakest_devices: list[dict[str, Any]] | None = None
+    """The rows of the ten `devices` with the highest loss, highest first."""
+    devices: DeviceResults | None = field(default=None, compare=False, repr=False)
+    """With `per_user`, or with a `target` on a survey or on fixed drops: each device's result."""
+    delay_histogram: Histogram | None = field(default=None, compare=False, repr=False)
+    """With `per_user`: of the delivered packets, in slots, or in an NR frame in ms. A delay of d
+    slots is in the bin that begins at d."""
+    sinr_histogram: Histogram | None = field(default=None, compare=False, repr=False)
+    """With `per_user`: the true SINR in dB, before the coding gap, of each beam in each block."""
+    trace: Trace | None = field(default=None, compare=False, repr=False)
+    """With `trace`: every try of the first lost packets."""
+
+
+def as_row(result: Any) -> dict[str, Any]:
+    """The fields of any result that JSON can hold: all but a network's arrays."""
+    if not isinstance(result, NetworkResult):
+        return asdict(result)
+    without_arrays: dict[str, Any] = dict.fromkeys(_OF_ARRAYS)
+    row = asdict(replace(result, **without_arrays))
+    return {name: value for name, value in row.items() if name not in _OF_ARRAYS}

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from urllc_env.arrays import require_count
+from urllc_env.arrays import as_floats, require_count
 from urllc_env.files.limits import MAX_ANTENNAS, require_bytes
 from urllc_env.instances.file_drops import FileDrops
 from urllc_env.instances.named import NETWORK_BLOCK_CORRELATION, NETWORK_CARRIER
@@ -28,8 +28,12 @@ PER_USER_FIELDS = (
 )
 FLOOR_FIELDS = ("floor_size", "station_positions", "device_positions", "num_devices")
 """The built-in floor takes them all. A hall takes the last, and a file `station_positions`."""
+JOINT_FIELDS = ("cluster_size", "phase_error_deg")
 _COMPLEX_BYTES = 16
 _MOST_NETWORK_ANTENNAS = 1024  # each station factors an Nt × Nt matrix in each block and slot
+_MOST_JOINT_ANTENNAS = 1024  # the processor holds a matrix of S·Nt × S·Nt for each block
+_MOST_CLUSTER_ANTENNAS = 256  # and factors each cluster's part of it, several times a slot
+_MOST_PHASE_ERROR_DEG = 360
 _MOST_DROPS = 1_000_000
 _MOST_HALL_DEVICES = 4000  # their shadowing is drawn jointly, at a cubic cost
 
@@ -92,12 +96,12 @@ def _as_places(name: str, value: Any) -> Places:
 
 def check_network(scenario: Any) -> None:
     """Refuse a `Scenario` whose network cannot be built, or that has its settings but none."""
-    require_known("cooperation", scenario.cooperation, ("none", "beams"))
+    require_known("cooperation", scenario.cooperation, ("none", "beams", "joint"))
     require_count("num_drops", scenario.num_drops)
     if scenario.num_drops != Site.num_drops and None in (scenario.hall, scenario.num_stations):
         raise ValueError("num_drops needs a network in a hall, such as factory-network")
     if scenario.num_stations is None:
-        for name in ("station_spacing", "cooperation", *FLOOR_FIELDS):
+        for name in ("station_spacing", "cooperation", *JOINT_FIELDS, *FLOOR_FIELDS):
             if getattr(scenario, name) != getattr(Site, name):
                 raise ValueError(f"{name} needs a network: give num_stations")
         return
@@ -108,10 +112,41 @@ def check_network(scenario: Any) -> None:
     if scenario.num_devices is not None:
         _check_devices(scenario)
     _check_network_size(scenario)
-    devices = scenario.num_devices or scenario.num_stations * scenario.num_users
+    _check_joint(scenario)
+    devices = scenario.total_devices
     if scenario.hall is not None and devices > _MOST_HALL_DEVICES:
         name = "num_devices" if scenario.num_devices else "num_stations × num_users"
         raise ValueError(f"{name} is {devices:,}, but a hall holds at most {_MOST_HALL_DEVICES:,}")
+
+
+def _check_joint(scenario: Any) -> None:
+    if scenario.cooperation != "joint":
+        for name in JOINT_FIELDS:
+            if getattr(scenario, name) != getattr(Site, name):
+                raise ValueError(f"{name} has no effect without cooperation='joint'")
+        return
+    stations, antennas = scenario.num_stations, scenario.num_antennas
+    cluster_size = stations if scenario.cluster_size is None else scenario.cluster_size
+    require_count("cluster_size", cluster_size)
+    if cluster_size > stations:
+        raise ValueError(f"cluster_size is {cluster_size}, but num_stations is only {stations}")
+    if not 0 <= as_floats("phase_error_deg", scenario.phase_error_deg) <= _MOST_PHASE_ERROR_DEG:
+        raise ValueError(
+            f"phase_error_deg must lie between 0 and {_MOST_PHASE_ERROR_DEG}, got "
+            f"{scenario.phase_error_deg}"
+        )
+    if scenario.phase_error_deg and cluster_size == 1:
+        raise ValueError("phase_error_deg has no effect where each beam comes from one station")
+    if stations * antennas > _MOST_JOINT_ANTENNAS:
+        raise ValueError(
+            f"joint transmission takes at most {_MOST_JOINT_ANTENNAS:,} antennas in all, and "
+            f"num_stations × num_antennas is {stations * antennas:,}"
+        )
+    if cluster_size * antennas > _MOST_CLUSTER_ANTENNAS:
+        raise ValueError(
+            f"a joint beam spans at most {_MOST_CLUSTER_ANTENNAS} antennas, and {cluster_size} "
+            f"stations have {cluster_size * antennas:,}; lower cluster_size or num_antennas"
+        )
 
 
 def _check_layout(scenario: Any) -> None:

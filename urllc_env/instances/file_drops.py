@@ -3,6 +3,7 @@
 import hashlib
 import logging
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from os import PathLike
 from typing import Any, Self
@@ -86,6 +87,14 @@ class FileDrops(KeptDrops):
 
     def in_split(self, split: str) -> Self:
         return replace(self, split=split)
+
+    def with_stations(self, kept: Sequence[int]) -> "FileDrops":
+        """A survey without its other stations. Each device joins the strongest that is left."""
+        (drop,) = self.drops
+        names = drop.station_names and tuple(drop.station_names[station] for station in kept)
+        gains = np.ascontiguousarray(drop.path_gains[:, list(kept)])
+        drop = drop._replace(path_gains=gains, station_names=names)
+        return replace(self, drops=[drop], homes=_strongest(gains)[None])
 
     def drop(self, index: int, *size: int) -> NetworkDrop:
         """With each station's users together, and filled up to K by users who hear nothing."""

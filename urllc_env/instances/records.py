@@ -9,7 +9,7 @@ import numpy as np
 
 from urllc_env.files.axis_words import parse_axes, sample_axes
 from urllc_env.files.drawn import Drawn, read_per_user
-from urllc_env.instances.checks import CHOICE_FIELDS
+from urllc_env.instances.checks import CHOICE_FIELDS, JOINT_FIELDS
 from urllc_env.instances.derived import FRAME_SETS, has_frame
 from urllc_env.instances.scenario import SCENARIOS, Scenario
 from urllc_env.instances.scenario_files import FIELDS
@@ -22,6 +22,7 @@ _KEPT_BY_A_NETWORK = (
     "num_blocks",
     "block_correlation",
     "cooperation",
+    *JOINT_FIELDS,
     "carrier",
     "csi_error_db",
     "coding_gap_db",

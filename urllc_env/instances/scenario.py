@@ -106,6 +106,13 @@ class Scenario(CSI, Packets, Frame, Radio, Site, ProblemSource):
         return NRFrame(**{name: getattr(self, name) for name in names_in(Frame)})
 
     @property
+    def total_devices(self) -> int:
+        """Over all stations, without the empty places that make unequal stations one size."""
+        if isinstance(self.channel_model, FileDrops):
+            return self.channel_model.num_devices
+        return self.num_devices or (self.num_stations or 1) * self.num_users
+
+    @property
     def power(self) -> float:
         return float(10 ** (self.snr_db / 10))
 

@@ -67,7 +67,14 @@ class Site:
     num_drops: int = 20
     """On a network in a hall: how many drops training, validation and test each keep."""
     cooperation: str = "none"
-    """On a network: none, or beams, where each station's beams avoid its neighbours' users."""
+    """On a network: none; beams, where each station's beams avoid its neighbours' users; or joint,
+    where several stations send each beam together."""
+    cluster_size: int | None = None
+    """Under joint transmission: each user is served by so many of its strongest stations. By
+    default by all."""
+    phase_error_deg: float = 0.0
+    """Under joint transmission: the standard deviation of each station's phase, in degrees. It is
+    drawn anew with each pilot, and the estimates do not show it."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,8 +8,7 @@ until none does. Cᵤ is the information that zero-forcing is predicted to give 
 blocks, in packets. So the worth that a user has yet to earn is its weight times a factor
 (1 + γ)^(−exponent) for each of its blocks, with γ its SINR there.
 
-M counts the users with a packet ready, K a station's places, and L the most users in a block, which
-is Nt − 1, or one.
+M counts the users with a packet ready, K a station's places, and L the most users in a block.
 """
 
 import math
@@ -81,9 +80,14 @@ class _Trials(NamedTuple):
     products: Complexes  # (L,) scratch: the members' channels times the newcomer's
 
 
-def allocate(users: ReadyUsers, bids: Bids, price: float) -> Plan:
-    """Each station's greedy choice. `price` is that of one block's whole budget, in weights."""
+def allocate(users: ReadyUsers, bids: Bids, price: float, max_layers: int | None = None) -> Plan:
+    """Each station's greedy choice. `price` is that of one block's whole budget, in weights.
+
+    `max_layers` is L, at most Nt. By default it is Nt − 1, or one.
+    """
     state = users.state
+    if max_layers is None:
+        max_layers = max(state.problems.channels.shape[3] - 1, 1)
     shares, sinr = _allocate(
         users.channels,
         users.error_variance,
@@ -96,6 +100,7 @@ def allocate(users: ReadyUsers, bids: Bids, price: float) -> Plan:
         state.problems.power,
         float(price),
         state.gathered.shape[1] // state.num_stations,
+        max_layers,
     )
     return Plan(shares, sinr)
 
@@ -113,13 +118,13 @@ def _allocate(
     budget: float,
     price: float,
     users_per_station: int,
+    max_layers: int,
 ) -> tuple[Floats, Floats]:
     """A `Plan`'s two arrays. `unearned` (M,) starts as the weights, and is overwritten."""
     noise = (1 + forecast) / budget
     exponents = steepness / packets[:, NATS]
     users = _Users(channels, error_variance, noise, powers, exponents, packets[:, GAP], unearned)
-    num_blocks, _, num_antennas = channels.shape
-    max_layers = max(num_antennas - 1, 1)
+    num_blocks = len(channels)
     blocks = _Blocks(
         np.empty(num_blocks, np.int64),
         np.empty((num_blocks, max_layers), np.int64),

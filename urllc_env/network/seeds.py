@@ -7,3 +7,5 @@ DROP_STREAM = 2
 SIZE_STREAM = 3
 """The users' packet sizes and error probabilities, where the scenario draws them."""
 OWN_STAGES_STREAM = 4
+PHASE_STREAM = 5
+"""The stations' phase errors under joint transmission."""

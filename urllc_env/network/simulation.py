@@ -13,6 +13,7 @@ from urllc_env.network.mac.draws import DecodingLuck
 from urllc_env.network.mac.harq import NO_PACKET, Settled, Tries
 from urllc_env.network.mac.knowledge import Report, StationKnowledge
 from urllc_env.network.phy.channels import Channels, own_links
+from urllc_env.network.phy.clusters import serving_stations
 from urllc_env.network.phy.estimates import Estimates
 from urllc_env.network.rows import with_rows
 from urllc_env.network.source import NetworkEpisode, NetworkSource
@@ -24,6 +25,19 @@ from urllc_env.physics.floor import NetworkDrop, require_network_memory
 from urllc_env.physics.problem import ProblemBatch, require_packets
 from urllc_env.simulation.queues import Queues
 
+_BY_EPISODE = (
+    "processes",
+    "lost_last",
+    "serving",
+    "_qos",
+    "_has_device",
+    "_closeness",
+    "_phases",
+    "_deadlines",
+    "_station_of",
+    "_periods",
+)
+
 
 class NetworkReport(NamedTuple):
     """What truly happened in a slot of N episodes. The stations may learn of it later."""
@@ -33,7 +47,7 @@ class NetworkReport(NamedTuple):
     delay: Ints  # (N, U) in slots, 0 for users not served
     arrived: Bools  # (N, U) for the next slot
     sinr: Floats  # (N, B, U) true, and before the coding gap
-    beamformers: Complexes  # (N, B, Nt, U)
+    beamformers: Complexes  # (N, B, Nt, U), or (N, B, S·Nt, U) under joint transmission
     power: Floats  # (N, B, U) of each beam, in units of the noise power
     interference: Floats  # (N, B, U) from other stations, likewise
     packets: Settled
@@ -54,7 +68,8 @@ class Network:
     """The current slot, as each user's own station knows it."""
     true_channels: Channels
     """Of the current slot. Only the simulator may read them."""
-    _estimates: Estimates
+    estimates: Estimates
+    """What the stations know of them."""
     _shared_state: NetworkState | None = None
 
     def __init__(self, source: NetworkSource, count: int, check: Check, warm_up: int = 0) -> None:
@@ -74,12 +89,15 @@ class Network:
         self.knowledge = StationKnowledge(self.shape, longest_deadline, source.memory)
         self.lost_last = np.zeros((count, users), np.bool_)
         """(N, U) whether each user's last packet was lost."""
+        self.serving = np.zeros((count, users, stations), np.bool_)
+        """(N, U, S) each user's own station, or its cluster under joint transmission."""
         self._luck = DecodingLuck(count, users)
         self._has_device = np.ones((count, users), np.bool_)
         self._closeness = np.zeros((count, stations, stations))
         self._deadlines = np.tile(source.deadlines, (count, 1))
         self._station_of = np.tile(source.station_of, (count, 1))
         self._periods = np.tile(source.periods, (count, 1))
+        self._phases = np.full((count, users), np.inf)
 
     @property
     def slot(self) -> Ints:
@@ -103,12 +121,14 @@ class Network:
         for row, (drop, _, seed) in zip(rows.tolist(), episodes, strict=True):
             self._slot.start(row, drop, seed)
             self._luck.start(row, seed)
+            self.serving[row] = serving_stations(drop.path_gains, self.source.cluster_size)
             self._closeness[row] = closeness_of(drop)
             self._has_device[row] = True if drop.devices is None else drop.devices >= 0
         self._qos.path_gains = own_links(self._slot.path_gains, user_axis=1)
         self.queues.clear(rows)
         self.processes["is_open"][rows] = False
         self.lost_last[rows] = False
+        self._phases[rows] = np.inf
         self.knowledge.start(rows)
         return self._open(rows, starting=rows.tolist())
 
@@ -145,8 +165,8 @@ class Network:
         # 2. The channels fade.
         channels = self.stages.fading.fade(slot)
         # 3. The stations estimate them.
-        self._estimates, self.true_channels = self.stages.csi.estimate(slot, channels)
-        self.problems = self._as_problems(self._estimates)
+        self.estimates, self.true_channels = self.stages.csi.estimate(slot, channels)
+        self.problems = self._as_problems(self.estimates)
         self._shared_state = None
         return arrived
 
@@ -156,8 +176,9 @@ class Network:
         packets = require_packets(qos.packets)
         action = action * (known.next_places != NO_PACKET)[:, None]
         # 4. The stations design their beams, and the users receive them.
+        links = (self.path_gains, self.serving)
         beams = self.stages.precoder.precode(
-            action, Known(self._estimates, known.interference, qos.sinr_targets, qos.power)
+            action, Known(self.estimates, known.interference, qos.sinr_targets, qos.power, *links)
         )
         sinr, interference, power = self.true_channels.receive(beams)
         # 5. The users decode.
@@ -200,8 +221,7 @@ class Network:
 
         A row may be taken many times. From here on, each copy has draws of its own from `rng`.
         """
-        by_episode = ("processes", "lost_last", "_qos", "_has_device", "_closeness")
-        copied = with_rows(self, rows, *by_episode, "_deadlines", "_station_of", "_periods")
+        copied = with_rows(self, rows, *_BY_EPISODE)
         copied.shape = (len(rows), *self.shape[1:])
         copied._slot = self._slot.copy_rows(rows, rng)
         copied.stages = self.stages.copy_rows(rows, rng)
@@ -211,16 +231,23 @@ class Network:
         return copied
 
     def _known_arrays(self) -> dict[str, NDArray[Any]]:
-        return {
+        arrays = {
             "deadlines": self.source.deadlines,
             "quiet": self.queues.quiet,
             "slot": self.slot,
             "periods": self._periods,
+            "phases": self._phases,
             "station_of": self._station_of,
             "path_gains": self.path_gains,
             "closeness": self._closeness,
+            "serving": self.serving,
             **self.knowledge.arrays(),
         }
+        if self.source.cluster_size is not None:
+            links = self.estimates.all_links()
+            arrays["joint_channels"] = links.channels
+            arrays["joint_error_variance"] = links.error_variance
+        return arrays
 
     def _as_state(self, problems: ProblemBatch, arrays: dict[str, Any]) -> NetworkState:
         assert problems.path_gains is not None
@@ -229,6 +256,8 @@ class Network:
             mean_snr=problems.power * self._slot.shape.antennas * problems.path_gains,
             traffic=self.source.traffic,
             cooperation=self.source.scenario.cooperation,
+            cluster_size=self.source.cluster_size or 1,
+            phase_error_deg=self.source.scenario.phase_error_deg,
             past_reports=self.knowledge.past_reports,
             past_powers=self.knowledge.past_powers,
             **arrays,
@@ -242,6 +271,10 @@ class Network:
             waits = np.zeros(arrived.shape)
         else:
             deadlines = self.source.timing.deadlines_after(waits)
+        is_first = np.zeros_like(arrived)
+        is_first[rows] = arrived[rows] & np.isinf(self._phases[rows])
+        if is_first.any():
+            self._phases[is_first] = (slots[:, None] - waits)[is_first]
         luck = self._luck.at(rows, slots)
         harq.admit(self.processes, rows, slots, arrived, deadlines, waits, luck)
         self.queues.admit(rows, arrived, deadlines)

@@ -33,6 +33,8 @@ _SHORTEST_MEMORY = 8
 _LONGEST_MEMORY = 64
 _USUAL_WARM_UP = 50
 """In slots. It only sizes the estimate of the memory that an episode takes."""
+_JOINT_BYTES_PER_GAIN = 48
+"""For all the estimates, a scheduler's copy of them, and the beams."""
 
 
 class NetworkEpisode(NamedTuple):
@@ -67,6 +69,10 @@ class NetworkSource:
         self.own_stages = dict(own_stages or {})
         self.size = (stations, users, scenario.num_blocks or 1, scenario.num_antennas)
         """S, K, B and Nt."""
+        self.cluster_size = None
+        """Under joint transmission, the stations that serve each user."""
+        if scenario.cooperation == "joint":
+            self.cluster_size = scenario.cluster_size or stations
         self.station_of: Ints = np.arange(stations).repeat(users)
         self.stored_drops = scenario.kept_drops
 
@@ -217,7 +223,7 @@ class NetworkSource:
         if given is None or hasattr(given, "arrive"):
             return self.timing.rates
         places = self._first_drop.devices
-        devices = self.scenario.num_devices or len(self.station_of)
+        devices = self.scenario.total_devices
         if places is not None:
             devices = int(places.max()) + 1
         slots = self.length if callable(given) else len(given)
@@ -242,9 +248,11 @@ class NetworkSource:
         else:
             # Two amplitudes for each frequency and three knots, of the devices alone.
             arrays = 2 * frequencies_for(doppler * (self.length + _USUAL_WARM_UP)) + 3
-            filled = (self.scenario.num_devices or places) / places
+            filled = self.scenario.total_devices / places
             whole_arrays = 1 if self.scenario.cooperation == "none" else 4
             channels = int(8 * gains * (arrays * filled + whole_arrays))
+        if self.cluster_size is not None:
+            channels += _JOINT_BYTES_PER_GAIN * gains
         return channels + packets + reports
 
 

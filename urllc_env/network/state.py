@@ -6,13 +6,16 @@ from typing import Any, Protocol, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from urllc_env.arrays import Bools, Floats, Ints
+from urllc_env.arrays import Bools, Complexes, Floats, Ints
 from urllc_env.network.mac.history import History
 from urllc_env.network.mac.knowledge import next_places
 from urllc_env.physics.floor import NetworkDrop
 from urllc_env.physics.packets import BLOCKLENGTH, GAP, NATS
 from urllc_env.physics.problem import require_packets
 from urllc_env.simulation.queues import TrafficState, count_packets
+
+OWN_STATION, ALL_STATIONS = "its station", "all stations"
+"""What a scheduler may state as its attribute `knows`: whose users a station's choice rests on."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -48,6 +51,8 @@ class NetworkState(TrafficState):
     - `traffic`: the settings, such as `traffic.feedback_delay` and `traffic.slot_length`.
 
     With a `feedback_delay` of d, what happened in slot t shows here from slot t + d + 1 on.
+
+    Under joint transmission one processor decides for all, from `joint_channels`.
     """
 
     station_of: Ints
@@ -73,6 +78,20 @@ class NetworkState(TrafficState):
     periods: Floats | None = None
     """(N, U) the slots between a periodic user's packets, which need not be whole, and infinity
     for other users. With `quiet`, it tells when the next one comes."""
+    phases: Floats | None = None
+    """(N, U) when each user's first packet came, on the clock of `slot`, or infinity till then."""
+    failed_tries: Ints | None = None
+    """(N, U) the tries so far that were reported as not decoded (NACKs)."""
+    serving: Bools | None = None
+    """(N, U, S) each user's own station, or its cluster under joint transmission."""
+    cluster_size: int = 1
+    """The stations that serve each user."""
+    joint_channels: Complexes | None = None
+    """(N, B, U, S, Nt) the estimates from every station, under joint transmission."""
+    joint_error_variance: Floats | None = None
+    """(N, B, U, S) their error per antenna, which is 0 for known channels."""
+    phase_error_deg: float = 0.0
+    """The setting of that name. The phases themselves are unknown."""
     past_reports: History | None = None
     """Read it as `interference_history`."""
     past_powers: History | None = None
@@ -90,6 +109,11 @@ class NetworkState(TrafficState):
     @property
     def num_stations(self) -> int:
         return int(self.path_gains.shape[2])
+
+    @property
+    def beam_budget(self) -> float:
+        """The power of a beam whose share is 1: a station's, or all S under joint transmission."""
+        return self.problems.power * (self.num_stations if self.cooperation == "joint" else 1)
 
     @property
     def ready(self) -> Ints:
@@ -146,7 +170,7 @@ class NetworkState(TrafficState):
     @property
     def share_history(self) -> Floats:
         """(N, H, B, U) the share of the budget that each beam had, h + 1 slots before this one."""
-        return np.asarray(self.past_powers, np.float64) / self.problems.power
+        return np.asarray(self.past_powers, np.float64) / self.beam_budget
 
     def _packet_column(self, column: int) -> Floats:
         return require_packets(self.problems.packets)[..., column]
@@ -155,6 +179,15 @@ class NetworkState(TrafficState):
 class NetworkScheduler(Protocol):
     def select(self, state: NetworkState) -> NDArray[Any]:
         """(N, B, U): floats are each beam's share of its block's budget, and booleans a mask."""
+
+
+def refuse_under_joint(cooperation: str, what: str) -> None:
+    """For `what` takes each station's decisions apart from the others'."""
+    if cooperation == "joint":
+        raise ValueError(
+            f"{what} works station by station, and under cooperation='joint' one processor decides "
+            "for all stations"
+        )
 
 
 def closeness_of(drop: NetworkDrop) -> Floats:

@@ -1,12 +1,13 @@
-"""A one-block scheduler, run at each station of a network."""
+"""A one-block scheduler, run at each station of a network, or on its joint array."""
 
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from urllc_env.arrays import Bools, Ints, as_mask
-from urllc_env.network.state import NetworkState
+from urllc_env.arrays import Bools, Ints
+from urllc_env.network.joint_array import chosen_by, on_joint_array
+from urllc_env.network.state import OWN_STATION, NetworkState
 from urllc_env.physics.problem import Problem, ProblemBatch
 
 
@@ -14,12 +15,15 @@ class StationByStation:
     """Block after block, on the station's users who have a packet ready and no block yet.
 
     The reported interference counts as noise. All users that the method chose are sent to, with
-    the beams that the network designs for a mask.
+    the beams that the network designs for a mask. Under joint transmission the network is one
+    station: see `on_joint_array`.
 
     Args:
         method: takes a `Problem` of one block, and returns a `Schedule` or a mask.
         trusts: whether the method takes estimates as true. Then it is not told of their error.
     """
+
+    knows = OWN_STATION
 
     def __init__(self, method: Callable[[Problem], Any], trusts: bool = False) -> None:
         self.method = method
@@ -29,6 +33,8 @@ class StationByStation:
 
     def select(self, state: NetworkState) -> Bools:
         """(N, B, U) the users to serve in each block."""
+        if state.cooperation == "joint":
+            return on_joint_array(state, self.method, trusts=self.trusts)
         problems = self._with_interference_as_noise(state)
         masks = np.zeros(state.interference.shape, np.bool_)
         waiting = state.ready > 0
@@ -54,7 +60,5 @@ class StationByStation:
         mask = np.zeros(waiting.shape, np.bool_)
         for station in np.unique(station_of[waiting]):
             users = np.flatnonzero(waiting & (station_of == station))
-            answer = self.method(block.problem(0, users))
-            chosen = answer if getattr(answer, "believed", None) is None else answer.believed
-            mask[users] = as_mask(getattr(chosen, "mask", chosen), users.shape)
+            mask[users] = chosen_by(self.method(block.problem(0, users)), len(users))
         return mask

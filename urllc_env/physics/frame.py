@@ -97,6 +97,11 @@ class NRFrame:
         return self._numerology.prbs[round(self.bandwidth / 1e6)]
 
     @property
+    def bandwidths(self) -> list[float]:
+        """All that NR has at this subcarrier spacing, in Hz and rising."""
+        return [1e6 * megahertz for megahertz in self._numerology.prbs]
+
+    @property
     def num_blocks(self) -> int:
         """B. The PRBs that fill no whole block stay unused."""
         return self.num_prbs // self.block_prbs

@@ -35,7 +35,7 @@ class Plan(NamedTuple):
         # Copies part ways mostly at a pilot, so one must fall between a warning and its loss.
         horizon = min(int(source.deadlines.max()) + source.traffic.pilot_period, _LONGEST_HORIZON)
         most = int(np.clip(_BYTES_AT_ONCE // source.bytes_each, starts_at_once, _MOST_AT_ONCE))
-        devices = source.scenario.num_devices or len(source.station_of)
+        devices = source.scenario.total_devices
         most_copies = max(_MOST_COPIES, _MOST_COPIED_DEVICES / devices)
         screening_slots = horizon + source.traffic.feedback_delay
         has_room = screening_slots + horizon <= warm_up

@@ -115,6 +115,9 @@ class Copies:
 
 
 class Observer(Protocol):
+    def warm(self, copies: Copies, report: NetworkReport) -> None:
+        """Of a slot of the warm-up."""
+
     def count(
         self, copies: Copies, report: NetworkReport, lost: Floats, lost_twice: Floats
     ) -> None:
@@ -208,6 +211,8 @@ class Population:
         if is_counted:
             lost = loss_chances(network, report)
             self._observer.count(copies, report, lost, lost * lost_last)
+        else:
+            self._observer.warm(copies, report)
         return report
 
     def _importances(self, copies: Copies, report: NetworkReport) -> tuple[Singles, Singles]:

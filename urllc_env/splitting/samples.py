@@ -54,6 +54,9 @@ class Collector:
     def lost(self) -> float:
         return sum(self._events.values())
 
+    def warm(self, copies: Copies, report: NetworkReport) -> None:
+        pass
+
     def count(self, copies: Copies, report: NetworkReport, lost: Floats, twice: Floats) -> None:
         self.due += float(report.packets.due.sum(axis=1) @ (1 / copies.levels))
         rows, users = np.nonzero(lost > _NEGLIGIBLE_CHANCE)

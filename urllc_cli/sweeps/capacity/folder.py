@@ -14,6 +14,10 @@ class CapacityFolder(CellFolder):
     cells = "points"
     results = ("loads.csv", "points.csv", "capacity.png")
 
+    def places(self, number: int) -> list[str]:
+        """Those at which the method of that `number` has a result."""
+        return [place for place, own in self._finished() if own == number]
+
     def _require_unused(self) -> None:
         """The folder may hold the user's other files."""
         taken = [name for name in self.results if (self.path / name).exists()]

@@ -13,7 +13,7 @@ from urllc_cli.output.tables import Row, bad_calls
 from urllc_cli.sweeps.capacity.folder import CapacityFolder
 from urllc_cli.sweeps.capacity.quantities import Quantity
 from urllc_cli.sweeps.grid import Point, point_at
-from urllc_cli.sweeps.plan import Cell, Version, changed_midway
+from urllc_cli.sweeps.plan import Cell, Finished, Version, changed_midway
 
 _NEARLY_ALL = 0.9
 
@@ -89,12 +89,8 @@ class Search:
         value = point.values[self.quantity.name]
         cell = Cell.of(f"{self.quantity.name}={value}", point, self.number, self.version)
         if is_new := bool(self.folder.missing([cell])):
-            self._run(cell, f"episodes at {value:g}")
-        stored = self.folder.row(cell)
-        # In points.csv, the point's values come first and `scenario` holds all its fields.
-        scenario = stored.pop("scenario_fields")
-        del stored["scenario"]
-        row = {**stored, "scenario": scenario}
+            self.folder.save(cell, measure(self.base, self.folder, cell, f"{value:g}"))
+        row = stored_row(self.folder, cell)
         say(
             f"{row['method']} at {value:g}: lost {rate(row['miss_rate'])} of {row['packets']} "
             f"packets, after a warm-up of {row['warm_up']} slots"
@@ -104,14 +100,24 @@ class Search:
             say(line)
         return row
 
-    def _run(self, cell: Cell, description: str) -> None:
-        if [replace(self.base).describe()] != self.folder.settings["points"]:
-            raise changed_midway("a channel, QoS or scenario file")
-        with progress_bars(transient=True) as progress:
-            finished = cell.run(Advance(progress, description))
-        if never_worked(finished.row):
-            raise NeverWorkedError(finished.row)
-        self.folder.save(cell, finished)
+
+def measure(base: Experiment, folder: CapacityFolder, cell: Cell, place: str) -> Finished:
+    """Run a `cell` of the search on `base`. `place` names it in the progress line."""
+    if [replace(base).describe()] != folder.settings["points"]:
+        raise changed_midway("a channel, QoS or scenario file")
+    with progress_bars(transient=True) as progress:
+        finished = cell.run(Advance(progress, f"episodes at {place}"))
+    if never_worked(finished.row):
+        raise NeverWorkedError(finished.row)
+    return finished
+
+
+def stored_row(folder: CapacityFolder, cell: Cell) -> Row:
+    """As in points.csv, where the point's values come first and `scenario` has all its fields."""
+    stored = folder.row(cell)
+    scenario = stored.pop("scenario_fields")
+    del stored["scenario"]
+    return {**stored, "scenario": scenario}
 
 
 def _loses_more(row: Row, loss: float) -> bool:

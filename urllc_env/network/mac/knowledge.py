@@ -63,6 +63,7 @@ class StationKnowledge:
         self.delivered = np.zeros((count, users), np.int64)
         self.missed = np.zeros((count, users), np.int64)
         self.waited = np.zeros((count, users), np.int64)
+        self.failed_tries = np.zeros((count, users), np.int64)
         self.interference = np.zeros(shape)
         self.last_interference = np.zeros(shape)
         self.past_reports = History((count, memory, blocks, users), np.zeros(count, np.int64))
@@ -73,7 +74,7 @@ class StationKnowledge:
 
     def start(self, rows: Ints) -> None:
         """New episodes begin in `rows`. Reports of the old ones will be ignored."""
-        counts = (self.delivered, self.missed, self.waited)
+        counts = (self.delivered, self.missed, self.waited, self.failed_tries)
         reports = (self.interference, self.last_interference)
         for array in (self.queue, self.awaiting, *reports, *counts):
             array[rows] = 0
@@ -82,7 +83,7 @@ class StationKnowledge:
         self._first_steps[rows] = self._step
 
     def clear_counts(self) -> None:
-        for counts in (self.delivered, self.missed, self.waited):
+        for counts in (self.delivered, self.missed, self.waited, self.failed_tries):
             counts[:] = 0
         self._first_counted_step = self._step
 
@@ -130,6 +131,8 @@ class StationKnowledge:
             age = self._step - 1 - report.step
             counts = (self.delivered, self.missed, self.waited)
             _hear_counts(is_current, age, report.served, report.missed, *counts)
+            has_failed = (report.due_slots != NO_PACKET) & ~report.acknowledged
+            self.failed_tries += has_failed & is_current[:, None]
 
     def arrays(self) -> dict[str, NDArray[Any]]:
         """Those that a `NetworkState` shows, by its names."""
@@ -153,6 +156,7 @@ _SHOWN = (
     "delivered",
     "missed",
     "waited",
+    "failed_tries",
     "interference",
     "last_interference",
 )

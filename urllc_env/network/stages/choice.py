@@ -7,7 +7,7 @@ import numpy as np
 from urllc_env.arrays import Ints
 from urllc_env.feasibility.checkers import Check
 from urllc_env.network.source import NetworkSource
-from urllc_env.network.stages import csi, fading, feedback, link, precoder, traffic
+from urllc_env.network.stages import csi, fading, feedback, joint, link, precoder, traffic
 from urllc_env.network.stages.slot import Shape
 
 
@@ -27,16 +27,11 @@ class Stages(NamedTuple):
 def choose_stages(source: NetworkSource, shape: Shape, check: Check, warm_up: int) -> Stages:
     """For episodes of `source` after `warm_up` slots. `check` designs the beams for masks."""
     own = source.own_stages
-    cooperates = source.scenario.cooperation == "beams"
     return Stages(
         traffic=_traffic(source, shape, warm_up),
         fading=_fading(source, shape, warm_up),
-        csi=_csi(source, shape, cooperates),
-        precoder=(
-            precoder.OwnPrecoder(own["precoder"], shape)
-            if "precoder" in own
-            else precoder.StationPrecoder(shape.stations, cooperates, check)
-        ),
+        csi=_csi(source, shape),
+        precoder=_precoder(source, shape, check),
         link=link.OwnLink(own["link"], shape) if "link" in own else link.FiniteBlocklengthLink(),
         feedback=(
             feedback.OwnFeedback(own["feedback"], shape)
@@ -72,10 +67,27 @@ def _fading(source: NetworkSource, shape: Shape, warm_up: int) -> fading.FadingS
     return fading.FrameFading(shape, source.ageing, block_correlation, warm_up + source.length)
 
 
-def _csi(source: NetworkSource, shape: Shape, cooperates: bool) -> csi.CSIStage:
+def _precoder(source: NetworkSource, shape: Shape, check: Check) -> precoder.PrecoderStage:
+    if "precoder" in source.own_stages:
+        is_joint = source.cluster_size is not None
+        return precoder.OwnPrecoder(source.own_stages["precoder"], shape, is_joint=is_joint)
+    if source.cluster_size is not None:
+        return joint.JointPrecoder(source.cluster_size)
+    return precoder.StationPrecoder(shape.stations, source.scenario.cooperation == "beams", check)
+
+
+def _csi(source: NetworkSource, shape: Shape) -> csi.CSIStage:
+    stage = _estimator(source, shape)
+    if source.cluster_size is None:
+        return stage
+    phase_error_deg = source.scenario.phase_error_deg
+    return joint.JointCSI(stage, shape, source.ageing, source.cluster_size, phase_error_deg)
+
+
+def _estimator(source: NetworkSource, shape: Shape) -> csi.CSIStage:
     if "csi" in source.own_stages:
         return csi.OwnCSI(source.own_stages["csi"], shape)
     is_true_fading = source.frame is not None and not source.replays_channels
     if is_true_fading or "fading" in source.own_stages:
-        return csi.HeldEstimates(shape, source.ageing, cooperates)
+        return csi.HeldEstimates(shape, source.ageing, source.scenario.cooperation != "none")
     return csi.ErrorAroundEstimate(shape, source.ageing, source.scenario.has_error)

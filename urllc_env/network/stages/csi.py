@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 
-from urllc_env.arrays import Bools, Complexes, Floats, Ints
+from urllc_env.arrays import Floats, Ints
 from urllc_env.network.phy.channels import ArrayChannels, Channels, own_links
 from urllc_env.network.phy.estimates import Estimates, no_cross_links
 from urllc_env.network.phy.gaussian_links import (
@@ -127,9 +127,8 @@ class HeldEstimates:
             return Sounding(
                 Estimates(self._held[..., 0, :], own_variances, no_cross_links), channels
             )
-        own_variances = own_links(variances, user_axis=1)[:, None].repeat(blocks, axis=1)
-        cross_links = partial(self._cross_links, variances)
-        return Sounding(Estimates(own_links(self._held), own_variances, cross_links), channels)
+        by_block = variances[:, None].repeat(blocks, axis=1)
+        return Sounding(Estimates.of_all_links(self._held, by_block), channels)
 
     def copy_rows(self, rows: Ints, rng: np.random.Generator) -> Self:
         return with_rows(self, rows, "_held", "_gains", "_shares")
@@ -146,10 +145,6 @@ class HeldEstimates:
     def _measure(self, rows: Ints, channels: Channels, slot: Slot) -> None:
         true = channels.array() if self._has_cross_links else channels.own()[:, :, :, None]
         measure(rows, true, self._gains, self._shares, slot.streams, self._held)
-
-    def _cross_links(self, variances: Floats, chosen: Bools) -> tuple[Complexes, Floats]:
-        rows, _, users = np.nonzero(chosen)
-        return self._held[chosen], variances[rows, users]
 
 
 class OwnCSI(OwnStage):

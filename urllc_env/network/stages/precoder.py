@@ -1,5 +1,6 @@
 """The precoder stage: each station's beams for an action, from what it knows."""
 
+import copy
 from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
@@ -10,6 +11,7 @@ from urllc_env.feasibility.checkers import Check
 from urllc_env.network.phy.beams import leakage_costs, regularised_beams
 from urllc_env.network.phy.estimates import Estimates
 from urllc_env.network.stages.own import OwnStage
+from urllc_env.network.stages.slot import Shape
 
 _BUDGET_SLACK = 1e-5
 """It allows for beams that were worked out in single precision."""
@@ -25,6 +27,10 @@ class Known(NamedTuple):
     """(N, U) linear: what a packet needs in one block, at its `error_prob`."""
     budget: float
     """Of one station in one block, over the noise power."""
+    path_gains: Floats | None = None
+    """(N, U, S) linear, per antenna, and without the transmit power."""
+    serving: Bools | None = None
+    """(N, U, S) the stations that may send each user's beam."""
 
 
 class PrecoderStage(Protocol):
@@ -36,6 +42,9 @@ class PrecoderStage(Protocol):
         `action` (N, B, U) is a mask, or each beam's share of the budget; a station's shares in a
         block may sum to more than 1. Where it is 0, the beam must be 0. In each block, a station's
         beams must keep to the budget together.
+
+        Under joint transmission the beams are (N, B, S·Nt, U), station by station, and 0 at the
+        stations that do not serve the user. A share is then of all S budgets.
         """
 
 
@@ -98,6 +107,10 @@ class StationPrecoder:
 class OwnPrecoder(OwnStage):
     keyword = "precoder"
 
+    def __init__(self, stage: PrecoderStage, shape: Shape, *, is_joint: bool = False) -> None:
+        super().__init__(stage, shape)
+        self._is_joint = is_joint
+
     def precode(self, action: NDArray[Any], known: Known) -> Complexes:
         count, blocks, users, stations, antennas = self.shape
         # It gets copies, so that it cannot change what the stations know.
@@ -105,14 +118,20 @@ class OwnPrecoder(OwnStage):
             channels=known.estimates.channels.copy(),
             error_variance=known.estimates.error_variance.copy(),
         )
-        shown = Known(estimates, known.interference.copy(), known.sinr_targets.copy(), known.budget)
+        shown = Known._make([estimates, *map(copy.copy, known[1:])])
         answer = self.stage.precode(action.copy(), shown)
-        beams = self.checked(answer, (count, blocks, antennas, users), "numbers", what="beams")
+        size = stations * antennas if self._is_joint else antennas
+        beams = self.checked(answer, (count, blocks, size, users), "numbers", what="beams")
         beams = beams.astype(np.complex128, order="C")
-        powers = (np.abs(beams) ** 2).sum(axis=2)
-        if powers[action == 0].any():
+        # By the stations that send them, which is one unless the beams are joint.
+        parts = (np.abs(beams) ** 2).reshape(count, blocks, -1, antennas, users).sum(axis=3)
+        if parts.sum(axis=2)[action == 0].any():
             raise ValueError(f"{self.name} gave a beam to a user whose action is 0")
-        most = powers.reshape(count, blocks, stations, -1).sum(axis=3).max() / known.budget
+        if self._is_joint:
+            assert known.serving is not None
+            if parts.any(axis=1)[~known.serving.mT].any():
+                raise ValueError(f"{self.name} sent a beam from a station outside its cluster")
+        most = parts.reshape(count, blocks, stations, -1).sum(axis=3).max() / known.budget
         if most > 1 + _BUDGET_SLACK:
             raise ValueError(f"{self.name} spent {most:.4g} times a station's budget in a block")
         return beams

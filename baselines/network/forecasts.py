@@ -1,0 +1,43 @@
+"""What a rule expects of the other stations, and how many tries a packet has."""
+
+import math
+
+import numpy as np
+
+from urllc_env.arrays import Floats, Ints
+from urllc_env.network.ready import ReadyUsers
+from urllc_env.network.state import NetworkState
+
+_PERIODS_READ = 2
+
+
+def round_trip(state: NetworkState) -> int:
+    """The slots from a try to the first in which its outcome is known."""
+    return 1 if state.traffic is None else 1 + state.traffic.feedback_delay
+
+
+def tries_in(slots: Ints, state: NetworkState) -> Ints:
+    """How often a packet with so many `slots` can be sent, if each try awaits its feedback."""
+    return 1 + (slots - 1) // round_trip(state)
+
+
+def with_earlier_periods(users: ReadyUsers, forecast: Floats, weight: float) -> Floats:
+    """(B, M) `forecast`, moved by `weight` towards the reports of this slot in earlier periods.
+
+    A user with no period, or whose reports do not reach back so far, keeps its forecast.
+    """
+    state = users.state
+    if state.periods is None or state.past_reports is None or not weight:
+        return forecast
+    periods = state.periods.take(users.places)
+    reports = state.past_reports
+    heard = reports.lengths.take(users.places // state.periods.shape[1]).clip(max=reports.shape[1])
+    newest = round_trip(state)
+    change = np.zeros(forecast.shape)
+    for period in np.unique(periods[np.isfinite(periods)]).tolist():
+        first = math.ceil(newest / period)
+        for back in range(first, first + _PERIODS_READ):
+            age = round(back * period) - newest
+            is_known = (periods == period) & (heard > age)
+            change += (users.pick_blocks(reports.at(age)) - forecast) * is_known
+    return forecast + weight / _PERIODS_READ * change
