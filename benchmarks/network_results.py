@@ -1,9 +1,11 @@
-"""The network agent against the rules, each tuned for the setting, on test drops: `[SETTING ...]`.
+"""The network agent against the rules, each tuned for the setting, on test drops.
 
-`network_settings` makes the tuned files.
+`network_settings` makes the tuned files. With `--strongest`, only the two strongest rules play.
+Other words name the settings to play.
 """
 
 import sys
+from functools import partial
 
 import numpy as np
 from scipy.special import stdtrit
@@ -15,15 +17,18 @@ from urllc_env import evaluate_traffic, make_network
 from urllc_env.arrays import Floats
 from urllc_env.evaluation.parallel import run_jobs
 
-_RIVALS = ("utility", "utility-plus", "distilled")
+_RIVALS = ("priced", "distilled", "utility-plus", "utility")
 # Tuning on few drops can make a rule worse, so the rules also race as they ship.
-_UNTUNED = ("distilled", "control-rule", "control-constant")
+_UNTUNED = ("priced", "distilled", "control-rule", "control-constant")
+_STRONGEST = "--strongest"
 _GROUPS, _DROPS_A_GROUP = 20, 10
 
 
-def _play(name: str) -> tuple[str, Floats]:
+def _play(rules: int, name: str) -> tuple[str, Floats]:
     """(groups, methods, 3): the misses, the packets and the milliseconds a slot."""
-    specs = [f"{rule}:{tuned_file(name, rule)}" for rule in _RIVALS] + list(_UNTUNED)
+    specs = [f"{rule}:{tuned_file(name, rule)}" for rule in _RIVALS[:rules]] + list(
+        _UNTUNED[:rules]
+    )
     methods = {"agent": agents.load(env="network")}
     methods |= {spec: baselines.make(spec, env="network") for spec in specs}
     source, drops = make_network(**SETTINGS[name]), 2 if name == "plant" else _DROPS_A_GROUP
@@ -45,9 +50,9 @@ def _ratio(ours: Floats, theirs: Floats) -> str:
     return "{:#.2g} [{:#.2g}, {:#.2g}]".format(*np.exp([log, log - arm, log + arm]))
 
 
-def main(names: list[str]) -> None:
+def main(names: list[str], rules: int) -> None:
     misses = []
-    for name, played in run_jobs(_play, names, None, None):
+    for name, played in run_jobs(partial(_play, rules), names, None, None):
         missed, packets, times = played.transpose(2, 1, 0)
         best = 1 + missed[1:].sum(axis=1).argmin()  # picked on the test drops, in the rules' favour
         misses.append(missed[[0, 1, best]])
@@ -60,4 +65,5 @@ def main(names: list[str]) -> None:
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or list(SETTINGS))
+    settings = [word for word in sys.argv[1:] if word != _STRONGEST]
+    main(settings or list(SETTINGS), 2 if _STRONGEST in sys.argv else len(_RIVALS))

@@ -6,6 +6,7 @@ packets. All rules then play other episodes at that load.
 
 import math
 import sys
+from dataclasses import replace
 from functools import partial
 
 import baselines
@@ -19,7 +20,7 @@ from urllc_env.network.state import OWN_STATION
 _PACEMAKERS = ("edf", "distilled", "utility-plus")
 _MEASURABLE_LOSS = 2e-3
 _FIRST_DEVICES_A_STATION = 8
-_HALVINGS = 3
+_HALVINGS = 4
 _PACKETS_TO_LOAD, _PACKETS_TO_SCORE = 6_000, 40_000
 _SLOTS, _WARM_UP, _MOST_EPISODES = 100, 50, 50
 
@@ -34,8 +35,11 @@ def _play(
     return evaluate_traffic(rules, source, episodes, split=split, warm_up=_WARM_UP, strict=names)
 
 
-def _load(site: Site) -> int:
-    """The fewest devices, to within a tenth, at which all pacemakers' losses can be measured."""
+def _loaded(site: Site) -> tuple[Site, int]:
+    """With the fewest devices, to within a tenth, at which all pacemakers' losses can be measured.
+
+    Where all its devices are too few, their packets double in size.
+    """
 
     def is_measurable(devices: int) -> bool:
         runs = (
@@ -47,17 +51,18 @@ def _load(site: Site) -> int:
     low = high // 4
     while not is_measurable(high):
         if high == site.most_devices:
-            return high
+            site = replace(site, settings=site.settings | {"bits": 2 * site.settings["bits"]})
+            low = high // 4
+            continue
         low, high = high, min(2 * high, site.most_devices)
     for _ in range(_HALVINGS):
         middle = round(math.sqrt(low * high))
         low, high = (low, middle) if is_measurable(middle) else (middle, high)
-    return high
+    return site, high
 
 
 def _row(seed: int, number: int) -> tuple[int, str]:
-    site = suite(seed)[number]
-    devices = _load(site)
+    site, devices = _loaded(suite(seed)[number])
     names = [
         name
         for name in baselines.NETWORK_METHODS
@@ -68,7 +73,7 @@ def _row(seed: int, number: int) -> tuple[int, str]:
     best = min(results.values(), key=lambda result: result.miss_rate)
     ratio = f"{priced.miss_rate / best.miss_rate:.2f}" if best.miss_rate else "-"
     losses = (rate(priced.miss_rate), f"`{best.method}`", rate(best.miss_rate))
-    cells = (site.name, devices, site.weak_devices, f"{priced.packets:,}", *losses, ratio)
+    cells = (site.name, devices, site.settings["bits"], *losses, ratio)
     return number, "| " + " | ".join(map(str, cells)) + " |"
 
 

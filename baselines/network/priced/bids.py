@@ -78,11 +78,12 @@ def make_bids(
     uncertainty: Uncertainty,
     layers: float,
     retry_cost: float,
+    crowding_cost: float,
 ) -> tuple[Floats, Floats, Floats]:
     """The weights, steepness and powers of `Bids`, at a price of 1. It updates `packets.costs`.
 
-    `prices` (N·S,) are each station's for a block's whole budget, in lost packets. `layers` and
-    `retry_cost` are the rule's.
+    `prices` (N·S,) are each station's for a block's whole budget, in lost packets. The last three
+    arguments are the rule's.
     """
     num_blocks, num_users, num_antennas = packets.channels.shape
     typical = _no_typical(num_users)
@@ -96,6 +97,7 @@ def make_bids(
         for user in range(first, last):
             _describe(packets, typical, user, budget)
         others = max(_share_room(typical, first, last, room, num_blocks) - 1, 0.0)
+        crowding = crowding_cost * min(typical.risks[first:last].sum() / room, 1.0) ** 2
         price = least_price = max(prices[turn], _LEAST_PRICE)
         spent = 0.0
         for round_number in range(_ROUNDS):
@@ -103,7 +105,7 @@ def make_bids(
             for user in range(first, last):
                 _share_blocks(packets, typical, user, others, leaking, budget, uncertainty)
                 if round_number == 0:
-                    _add_retry_cost(packets, typical, user, retry_cost * price)
+                    _add_retry_cost(packets, typical, user, retry_cost * price, crowding)
                 typical.powers[user] = _best_power(packets, typical, user, price)
             if round_number < _ROUNDS - 1:
                 price, spent = _within_budget(typical, first, last, num_blocks, price, least_price)
@@ -231,14 +233,16 @@ def _share_blocks(
 
 
 @step
-def _add_retry_cost(packets: Packets, typical: _Typical, user: int, price: float) -> None:
-    """A retry costs power too, and a weak user's may find none left."""
+def _add_retry_cost(
+    packets: Packets, typical: _Typical, user: int, price: float, crowding: float
+) -> None:
+    """A retry costs power and room too, and a weak user's may find no power left."""
     pieces = typical.pieces[user]
     least_power = math.expm1(typical.needs[user] / pieces) / typical.sinr[user]
     num_blocks = len(packets.channels)
     outlay = price * pieces * least_power
     full = math.expm1(typical.needs[user] / num_blocks) / typical.sinr[user]
-    retry = min(outlay + min(full, 1.0) ** 2, 1.0)
+    retry = min(outlay + crowding + min(full, 1.0) ** 2, 1.0)
     cost = packets.costs[user]
     packets.costs[user] = cost + retry * max(1 - cost, 0.0) * (cost > 1e-6)
 

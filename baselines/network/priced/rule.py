@@ -44,6 +44,8 @@ class Priced(NetworkRule):
     """A failed try costs 1 / tries^`urgency` lost packets, where `tries` counts it too."""
     retry_cost: float = 0.08
     """A failure also costs this share of the price of the least power that a retry needs."""
+    crowding_cost: float = 0.04
+    """In lost packets, for the layer that a retry takes where a station has none to spare."""
     interference_spread_db: float = 2.1
     """How far the other stations' interference strays from its forecast: the logistic scale."""
     leakage_spread_db: float = 1.15
@@ -76,6 +78,7 @@ class Priced(NetworkRule):
         "price": Parameter(0.5, log=True),
         "urgency": Parameter(0.35, 0, 12),
         "retry_cost": Parameter(0.7, high=10, log=True),
+        "crowding_cost": Parameter(0.7, high=1, log=True),
         "interference_spread_db": Parameter(0.2, 0.01, 20, log=True),
         "leakage_spread_db": Parameter(0.25, 0.01, 20, log=True),
         "decoding_margin": Parameter(0.6, 0, 10),
@@ -103,7 +106,8 @@ class Priced(NetworkRule):
         packets = self._packets(users, neighbours, uncertainty)
         stations = (users.station_starts, prices, budget, uncertainty)
 
-        bids = make_bids(packets, *stations, float(self.layers), float(self.retry_cost))
+        planning = map(float, (self.layers, self.retry_cost, self.crowding_cost))
+        bids = make_bids(packets, *stations, *planning)
         antennas = packets.channels.shape[2]
         shares = allocate(users, Bids(*bids, packets.forecast), 1.0, antennas).shares
         refine_powers(shares, packets, *stations)
