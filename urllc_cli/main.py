@@ -91,6 +91,8 @@ def _run(words: list[str]) -> None:
         warn(f"{flag} is given more than once, and only the last counts")
     if isinstance(command, Train):
         command.run(shlex.join(["urllc", *words]), typed_fields(Train, words))
+    elif isinstance(command, Evaluate):
+        command.run(shlex.join(["urllc", *words]))
     else:
         command.run()
 

@@ -23,6 +23,7 @@ from urllc_env.physics.problem import BandProblem, Problem
 from urllc_env.physics.rate import achievable_rate, min_sinr
 from urllc_env.physics.schedule import Schedule, error_probability, verify
 from urllc_env.pictures import save_animation
+from urllc_env.replays import replay
 from urllc_env.simulation.episodes import EpisodeSource
 from urllc_env.simulation.queues import TrafficState
 from urllc_env.simulation.traffic import Traffic
@@ -56,6 +57,7 @@ __all__ = [
     "minus_misses",
     "network_features",
     "parallel_env",
+    "replay",
     "save_animation",
     "shares_from_weights",
     "verify",

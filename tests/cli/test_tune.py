@@ -204,3 +204,14 @@ def test_backoff_nears_robust_and_keeps_the_promise():
             ).all()
             counts[name] += schedule.count
     assert counts["backoff"] > 0.93 * counts["robust"] > 0
+
+
+def test_splitting_tunes_where_counting_sees_no_loss(urllc, monkeypatch):
+    monkeypatch.setattr("urllc_env.evaluation.split_jobs._PILOT_SIZE", 8000)
+    line = "tune --env network --methods edf --num-stations 2 --num-users 5 --arrival-rate 0.2"
+    line += " --episode-length 30 --episodes 4 --budget 36 --workers 1"
+    assert "--estimator splitting" in urllc(line).err
+    assert urllc(f"{line} --estimator splitting").code == 0
+    record = tomllib.loads(Path("tuned.toml").read_text())["tuning"]
+    assert record["estimator"] == "splitting"
+    assert 0 < record["after"] <= record["before"] < 1e-3

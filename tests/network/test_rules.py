@@ -18,6 +18,8 @@ from urllc_env.network.simulation import Network
 
 SMALL = "--env network --num-stations 2 --num-users 4 --num-blocks 2 --episode-length 20"
 
+ANY_TRAFFIC = [name for name in baselines.NETWORK_METHODS if name != "semi-persistent"]
+
 
 def busy_state():
     source = make_network(num_stations=2, num_users=5, num_blocks=3, arrival_rate=0.7)
@@ -80,7 +82,7 @@ def decision(name, state):
     return baselines.make(name, env="network").select(state)
 
 
-@pytest.mark.parametrize("name", [*baselines.NETWORK_METHODS, "strongest", "weights", "features"])
+@pytest.mark.parametrize("name", [*ANY_TRAFFIC, "strongest", "weights", "features"])
 def test_a_packet_that_awaits_feedback_counts_as_none(name):
     state = busy_state()
     assert decision(name, state)[..., ::2].any()
@@ -94,7 +96,7 @@ def test_a_packet_that_awaits_feedback_counts_as_none(name):
     assert not decision(name, replace(state, queue=np.zeros_like(emptied))).any()
 
 
-@pytest.mark.parametrize("name", [*baselines.NETWORK_METHODS, "strongest", "weights", "features"])
+@pytest.mark.parametrize("name", [*ANY_TRAFFIC, "strongest", "weights", "features"])
 def test_a_decision_leaves_the_state_as_it_was(name):
     state = busy_state()
     arrays = [array for array in vars(state).values() if isinstance(array, np.ndarray)]
@@ -201,7 +203,12 @@ def test_a_rule_that_borrows_the_state_scores_as_on_a_copy(name, feedback_delay)
     class OnCopies:
         select = staticmethod(rule.select)
 
-    source = make_network(arrival_rate=0.5, episode_length=30, feedback_delay=feedback_delay)
+    traffic = (
+        {"arrival_rate": 0.5}
+        if name in ANY_TRAFFIC
+        else {"arrivals": "periodic", "arrival_rate": 0.5}
+    )
+    source = make_network(episode_length=30, feedback_delay=feedback_delay, **traffic)
     borrowed, copied = evaluate_traffic({"borrowed": rule, "copied": OnCopies()}, source, 2)
     assert rule.borrows_state
     assert borrowed.miss_rate == copied.miss_rate > 0

@@ -161,7 +161,14 @@ def test_own_channels_are_replayed_as_given():
     np.testing.assert_allclose([info["true_channels"] for *_, info in steps], trace, rtol=1e-5)
 
 
-@pytest.mark.parametrize("name", [*baselines.NETWORK_METHODS, "sca", "robust", "agent"])
+LOCAL_RULES = [
+    name
+    for name in baselines.NETWORK_METHODS
+    if baselines.make(name, env="network").knows == "its station"
+]
+
+
+@pytest.mark.parametrize("name", [*LOCAL_RULES, "sca", "robust", "agent"])
 def test_a_station_decides_from_what_it_can_know(name):
     network = started(3, arrival_rate=0.5)
     rule = agents.load(env="network") if name == "agent" else baselines.make(name, env="network")

@@ -13,6 +13,8 @@ import numpy as np
 import pytest
 from support import complex_normal
 
+import baselines
+from urllc_env import evaluate_traffic, make_network
 from urllc_env.envs.registration import ENV_IDS, TRAFFIC_V1_ID
 from urllc_env.instances.make_scenario import FIELDS
 from urllc_env.simulation.traffic import TRAFFIC_FIELDS
@@ -179,7 +181,7 @@ def covering_rows(env):
         "hall",
         "num_drops",
         "channels",
-        "cluster_size",
+        "cluster_size",  # these two have other default methods, and a test of their own
         "phase_error_deg",
         "action",  # these two belong to an agent, and not to a table
         "observation",
@@ -210,6 +212,18 @@ def test_the_default_methods_run_on_every_pair(env, urllc):
         answer = urllc(f"evaluate --env {kind} --instances 1 --json", *flags)
         assert answer.code == 0, (flags, answer.err)
         assert not any(r["failures"] or r["overclaims"] for r in answer.rows), flags
+
+
+@pytest.mark.parametrize("env", ["network", "frame"])
+def test_the_joint_rules_run_beside_every_setting(env):
+    rules = {name: baselines.make(name, env="network") for name in ("edf", "priced")}
+    for name in SETTINGS.keys() - {"hall", "num_drops", "action", "observation"}:
+        if (env == "frame" or name not in FRAME) and together(env, name, "phase_error_deg")[0]:
+            changed = [name, "phase_error_deg"]
+            with warnings.catch_warnings(action="ignore"):
+                source = make_network(**options_of(env, changed, changed))
+                results = evaluate_traffic(rules, source, 1, strict=rules, warm_up=2)
+            assert all(result.calls and not result.failures for result in results), name
 
 
 def as_word(value):

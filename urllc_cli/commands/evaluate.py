@@ -1,11 +1,14 @@
 """`urllc evaluate`."""
 
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import tyro
 
 from urllc_cli.commands.comparison import Comparison
+from urllc_cli.commands.explaining import Explaining
 from urllc_cli.experiments.base import Experiment
 from urllc_cli.experiments.devices import count_devices
 from urllc_cli.experiments.inputs import guarding, named_inputs
@@ -21,6 +24,9 @@ from urllc_cli.output.tables import Row
 from urllc_cli.values import given
 from urllc_env.names import require_known
 
+_PAGE = ".html"
+_WITH_DIFFERENCES = (".md", ".tex", _PAGE)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Evaluate(Comparison):
@@ -35,16 +41,23 @@ class Evaluate(Comparison):
     json: bool = False
     """Print one JSON object per method and nothing else."""
     out: tyro.conf.UseAppendAction[tuple[Path, ...]] = ()
-    """Also write the table to a .csv, .md, .tex or .jsonl file. May be repeated."""
+    """Also write the table to a .csv, .md, .tex or .jsonl file, or on a network a report to an
+    .html file. May be repeated."""
+    explaining: Explaining = field(default_factory=Explaining)
     where: Workers = field(default_factory=Workers)
 
-    def run(self) -> None:
+    def run(self, command: str = "") -> None:
+        """`command` is as it was typed, for the report."""
         self.where.check()
         for path in self.out:
-            table_files.require_table_path(path)
+            table_files.require_table_path(path, _PAGE)
         paths = [path.absolute() for path in self.out]  # a plug-in may change the working folder
-        with guarding(self.out) as guard:
+        pages = [path for path in paths if path.suffix.lower() == _PAGE]
+        explaining = self.explaining.checked(paths)
+        with guarding([*self.out, *explaining.outputs]) as guard:
             experiment = self._on_workers(self.experiment())
+            has_json = self.json or any(path.suffix.lower() == ".jsonl" for path in paths)
+            experiment = explaining.asked_of(experiment, has_page=bool(pages), has_json=has_json)
             guard.protect(named_inputs(experiment.options, experiment.methods))
             experiment.require_bounded()
             with plugins_of(experiment.methods):
@@ -54,13 +67,24 @@ class Evaluate(Comparison):
                 described = experiment.describe()
                 experiment.load_schedulers()
                 guard.check()
-                rows, failed = part_failed(self._measure(experiment))
+                results = self._measure(experiment)
+                rows, failed = part_failed(experiment.rows_of(results))
             if rows:
                 rows = tables.with_record(rows, described)
+                results = [own for own in results if any(own.method == r["method"] for r in rows)]
                 cells = self._show(experiment, rows)
                 guard.check()
-                for path in paths:
+                for path in (path for path in paths if path not in pages):
                     table_files.write_table(path, rows, cells)
+                explaining.write_tables(results, experiment.seed)
+                if pages or explaining.figures:
+                    from urllc_cli.report.page import Report
+
+                    remarks = [*tables.bad_calls(rows), *experiment.remarks(rows)]
+                    report = Report(
+                        results, rows, cells, remarks, experiment.scenario.frame, command
+                    )
+                    report.write(pages, explaining.figures)
         require_none_failed(failed)
 
     def _on_workers(self, experiment: Experiment) -> Experiment:
@@ -71,14 +95,14 @@ class Evaluate(Comparison):
         run_options = replace(experiment.run_options, **asdict(self.where))
         return replace(experiment, run_options=run_options)
 
-    def _measure(self, experiment: Experiment) -> list[Row]:
+    def _measure(self, experiment: Experiment) -> Sequence[Any]:
         warn_of_idle(experiment.idle(), self.given_flags)
         if coverage := experiment.coverage():
             say(coverage)
         with progress_bars() as progress:
             options = experiment.run_options
             total = None if options.is_open_ended or options.minutes else experiment.size()
-            return experiment.run(Advance(progress, "evaluating", total))
+            return experiment.results(Advance(progress, "evaluating", total))
 
     def _show(self, experiment: Experiment, rows: list[Row]) -> tables.Cells:
         """Print the results, and return their table."""
@@ -103,7 +127,7 @@ class Evaluate(Comparison):
         require_known("--against method", self.against, labels)
         if len(labels) == 1:
             warn("--against has no effect with a single method")
-        elif self.json and not any(path.suffix.lower() in (".md", ".tex") for path in self.out):
+        elif self.json and not any(path.suffix.lower() in _WITH_DIFFERENCES for path in self.out):
             warn("--against has no effect with --json, whose rows hold every difference")
 
     def _yardstick(self, experiment: Experiment, labels: list[str]) -> str | None:

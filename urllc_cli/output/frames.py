@@ -13,8 +13,18 @@ _MOST_FRAMES_SHOWN = 8
 
 def derivation(frame: NRFrame, traffic: Mapping[str, Any]) -> list[str]:
     """A line for each derived value. `traffic` describes the values in force."""
+    steps = derived_values(frame, traffic)
+    width = max(len(value) for value, _ in steps.values())
+    return [
+        f"NR frame of {_band(frame)}:",
+        *(f"  {name:<15} {value:<{width}}  {reason}" for name, (value, reason) in steps.items()),
+    ]
+
+
+def derived_values(frame: NRFrame, traffic: Mapping[str, Any]) -> dict[str, tuple[str, str]]:
+    """Each with its reason."""
     slots_per_period = frame.period / frame.slot_length
-    steps = {
+    return {
         "num_blocks": (
             f"{frame.num_blocks}",
             f"{frame.num_prbs} PRBs in blocks of {frame.block_prbs}, "
@@ -52,11 +62,6 @@ def derivation(frame: NRFrame, traffic: Mapping[str, Any]) -> list[str]:
             f"a packet every {_milliseconds(frame.period)}, which is {slots_per_period:.4g} slots",
         ),
     }
-    width = max(len(value) for value, _ in steps.values())
-    return [
-        f"NR frame of {_band(frame)}:",
-        *(f"  {name:<15} {value:<{width}}  {reason}" for name, (value, reason) in steps.items()),
-    ]
 
 
 def frame_remarks(rows: Sequence[Mapping[str, Any]]) -> list[str]:

@@ -13,23 +13,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
+from urllc_cli.output.axes import axis_of
 from urllc_cli.output.figures import short_rate
 from urllc_cli.output.tables import Row, estimate_in
 from urllc_env.arrays import Floats
 from urllc_env.evaluation.verdicts import MEETS
 from urllc_env.storage import atomic_file
 
-_AXIS_LABELS = {
-    "num_users": "candidate users $K$",
-    "num_antennas": "antennas $N_t$",
-    "blocklength": "blocklength $n$",
-    "error_prob": r"error probability $\epsilon$",
-    "snr_db": "SNR (dB)",
-    "csi_error_db": "estimation error (dB)",
-    "speed": "speed (m/s)",
-    "arrival_rate": "load (packets per slot and user)",
-    "period": "period between a device's packets (s)",
-}
 _MARKERS = "osD^vP*X<>"
 _DASHES = ("-", "--", "-.", ":")
 _LONGEST_BESIDE = 24  # characters of a label in a legend beside the plot
@@ -78,13 +68,15 @@ def draw_sweep(
     lines = _lines(rows, fields[1:], trusting)
     values = [row[fields[0]] for row in rows]
     numeric = not any(isinstance(value, str) for value in values)
+    axis = axis_of(fields[0], rows[0])
     seen, lows, highs = _figures(rows, metric)
     is_log = traffic and bool(np.all((seen > 0) | (highs > 0)))
     floor = min([_log_floor(seen, lows, highs), *(x / 2 for x in targets)]) if is_log else 0
     styles = _styles([points[0]["method"] for points in lines.values()])
     for (label, points), style in zip(lines.items(), styles, strict=True):
         points.sort(key=lambda row: row[fields[0]] if numeric else 0)
-        x = [row[fields[0]] if numeric else as_text(str(row[fields[0]])) for row in points]
+        x = [row[fields[0]] for row in points]
+        x = [value / axis.unit if numeric else as_text(str(value)) for value in x]
         _draw_line(axes, x, _figures(points, metric), floor, as_text(label), **style)
         if is_met := [row.get("verdict") == MEETS for row in points if targets]:
             _fill(axes, np.where(is_met, x, np.nan), np.fmax(_figures(points, metric)[0], floor))
@@ -103,7 +95,7 @@ def draw_sweep(
         axes.axhline(target, color="black", linewidth=0.7, linestyle="--")
     if traffic:
         axes.yaxis.set_major_formatter(FuncFormatter(rate_tick))
-    axes.set_xlabel(_AXIS_LABELS.get(fields[0], fields[0].replace("_", " ")))
+    axes.set_xlabel(axis.label)
     axes.set_ylabel("packet loss" if traffic else "users served")
     axes.grid(alpha=0.3)
     notes = {

@@ -6,10 +6,13 @@ Users choose the names of methods and scenarios. No format may read them as anyt
 import csv
 import io
 import json
+import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from urllc_cli.output.console import printable
 from urllc_cli.output.tables import Cells, Row
@@ -30,8 +33,9 @@ _LATEX = {char: "\\" + char for char in "&%$#_{}"} | {
 }
 
 
-def require_table_path(path: Path) -> None:
-    require_known("table format", path.suffix.lower(), (".csv", ".md", ".tex", ".jsonl"))
+def require_table_path(path: Path, *others: str) -> None:
+    """`others` are further suffixes that the command takes."""
+    require_known("table format", path.suffix.lower(), (".csv", ".md", ".tex", ".jsonl", *others))
 
 
 def write_table(path: Path, rows: Sequence[Row], cells: Cells) -> None:
@@ -48,18 +52,35 @@ def write_table(path: Path, rows: Sequence[Row], cells: Cells) -> None:
 
 def as_csv(rows: Sequence[Row]) -> str:
     """Nested values become JSON. Text that a spreadsheet would run gets a leading apostrophe."""
-
-    def cell(value: Any) -> Any:
-        if isinstance(value, dict | list | tuple):
-            return json.dumps(value)
-        runs = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
-        return f"'{value}" if runs else value
-
     text = io.StringIO()
     writer = csv.DictWriter(text, list(dict.fromkeys(key for row in rows for key in row)))
     writer.writeheader()
-    writer.writerows({key: cell(value) for key, value in row.items()} for row in rows)
+    writer.writerows({key: _csv_cell(value) for key, value in row.items()} for row in rows)
     return text.getvalue()
+
+
+def columns_as_csv(parts: Sequence[Mapping[str, Any]]) -> str:
+    """As `as_csv`, from `parts` that have the same columns. NaN becomes an empty cell.
+
+    A column is an array, or one value for all the rows of its part.
+    """
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(parts[0])
+    for part in parts:
+        arrays = np.broadcast_arrays(*part.values())
+        columns = [map(_csv_cell, array.tolist()) for array in arrays]
+        writer.writerows(zip(*columns, strict=True))
+    return text.getvalue()
+
+
+def _csv_cell(value: Any) -> Any:
+    if isinstance(value, dict | list | tuple):
+        return json.dumps(value)
+    if isinstance(value, float) and math.isnan(value):
+        return None
+    runs = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{value}" if runs else value
 
 
 def _as_markdown(cells: Cells, record: str) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from urllc_cli.output.console import COLUMN_GAP, TABLE_WIDTH, printable
-from urllc_cli.output.figures import interval, rate_interval, short_rate
+from urllc_cli.output.figures import interval, rate, rate_interval, short_rate
 from urllc_cli.output.verdicts import measurement_notes
 from urllc_env.evaluation.statistics import Estimate
 from urllc_env.evaluation.traffic_result import USER_TARGET
@@ -30,6 +30,7 @@ _INTERVAL_PREFIXES = {
 
 _DELAY_PERCENTILES = (50, 95, 99)
 _MARK = "*"
+_LEAST_SHARE = 0.005
 _KNOWLEDGE = {OWN_STATION: "Knows its own station", None: "Does not state what it knows"}
 
 
@@ -210,7 +211,23 @@ def _network_columns(rows: Sequence[Row], against: str | None) -> tuple[Columns,
             columns[heading] = cells
         else:
             notes += [f"{heading}, {name}: {x}" for name, x in zip(labels, cells, strict=True)]
-    return columns | last, notes + _what_they_know(labels, rows)
+    return columns | last, [*notes, *_what_they_know(labels, rows), *_who_loses(labels, rows)]
+
+
+def _who_loses(labels: Sequence[str], rows: Sequence[Row]) -> list[str]:
+    """Where the causes were collected: their shares, and the device that loses most."""
+    lines = []
+    for label, row in zip(labels, rows, strict=True):
+        shares = sorted((row.get("causes") or {}).items(), key=lambda entry: -entry[1])
+        parts = [f"{name} {100 * share:.0f} %" for name, share in shares if share >= _LEAST_SHARE]
+        if not parts:
+            continue
+        lines.append(f"Causes under {label}: {', '.join(parts)}.")
+        if weakest := row.get("weakest_devices"):
+            device = weakest[0]
+            name = f"{printable(device['device'])} in drop {device['drop']}"
+            lines[-1] += f" The weakest device is {name}, with {rate(device['miss_rate'])}."
+    return lines
 
 
 def _what_they_know(labels: Sequence[str], rows: Sequence[Row]) -> list[str]:

@@ -23,7 +23,7 @@ from urllc_env.instances.sources import ProblemSource
 from urllc_env.network.mac.harq import NO_PACKET
 from urllc_env.network.settings import DEFAULT_SCENARIO
 from urllc_env.network.simulation import Network, NetworkReport, as_action
-from urllc_env.network.source import make_network
+from urllc_env.network.source import NetworkSource, make_network
 from urllc_env.network.stages.own import METHODS as STAGE_METHODS
 from urllc_env.network.state import NetworkState, refuse_under_joint
 from urllc_env.physics.problem import ProblemBatch
@@ -102,7 +102,14 @@ class NetworkSimulator(Simulator):
             return shown, box(2 * users, low=-1)
         return shown, spaces.MultiBinary(entries) if self.action == "mask" else box(entries)
 
-    def _make_source(self, scenario: ScenarioLike, overrides: dict[str, Any]) -> ProblemSource:
+    def _make_source(
+        self, scenario: ScenarioLike | NetworkSource, overrides: dict[str, Any]
+    ) -> ProblemSource:
+        if isinstance(scenario, NetworkSource):
+            for name in overrides:
+                raise ValueError(f"{name} cannot change a network that make_network has made")
+            self.episodes = scenario
+            return scenario.scenario
         self.episodes = make_network(scenario, **overrides)
         stored = self.episodes.stored_drops
         if isinstance(stored, FileDrops) and stored.split is None and not stored.is_one_site:
@@ -119,6 +126,16 @@ class NetworkSimulator(Simulator):
         self._last_powers = self._last_powers.copy()
         self._last_powers[starting] = 0
         self._last_missed[starting] = 0
+
+    def take_over(self, network: Network) -> None:
+        """Go on with episodes that were started elsewhere, as a replay does."""
+        self.network = network
+        self.problems = network.problems
+        self._arrived = network.queues.packets.any(axis=2)
+
+    def expect(self, action: str) -> None:
+        """Take this form of action from now on. A scheduler may give masks or shares."""
+        self._take_forms(action, "full")
 
     def as_batch(self, problems: Sequence[object]) -> ProblemBatch:
         raise ValueError("this environment cannot be reset to a given problem")

@@ -85,15 +85,15 @@ class Trace:
         def mean(values: Floats) -> Floats:
             return np.asarray(values.sum(axis=1) / blocks)
 
-        def by_block(values: NDArray[Any], form: str) -> NDArray[np.str_]:
-            rows = zip(values, is_used, strict=True)
-            return np.array([" ".join(map(form.format, row[used])) for row, used in rows], np.str_)
-
+        pieces = [
+            " ".join(f"{block}:{levels[block]:.1f}" for block in np.flatnonzero(used))
+            for levels, used in zip(_decibels(self.sinr), is_used, strict=True)
+        ]
         names = ("episode", "drop", "device", "station", "user", "packet", "cause")
         return {
             **{name: getattr(self, name) for name in (*names, "first_slot", "last_slot")},
             "try": self.try_number,
-            "slot": np.where(self.try_number > 0, self.slot, np.nan),
+            "slot": self.slot,
             "blocks": is_used.sum(axis=1),
             "power": mean(self.power),
             "predicted_sinr_db": _decibels(np.expm1(mean(np.log1p(self.predicted_sinr)))),
@@ -101,8 +101,7 @@ class Trace:
             "interference": mean(self.interference),
             "leakage": mean(self.leakage),
             "gathered": self.gathered,
-            "block_numbers": by_block(np.indices(is_used.shape)[1], "{}"),
-            "block_sinr_db": by_block(_decibels(self.sinr), "{:.1f}"),
+            "sinr_db_by_block": np.array(pieces, np.str_),
         }
 
 

@@ -40,6 +40,8 @@ class Answer:
     """From the least value to the greatest."""
     best_point: Row
     """That of `meets`, or else the one that comes nearest."""
+    preventing_devices: list[Row]
+    """If even that point misses the target: the devices that lose most there, at most ten."""
 
     @property
     def is_impossible(self) -> bool:
@@ -69,8 +71,9 @@ def _answer_of(search: Sizing) -> Answer:
         unsettled = list(open_positions(trials, len(values)))
     else:
         unsettled = [at for at in range(best + 1, len(values)) if at not in missing]
-    nearest = min(trials, key=lambda at: trials[at].high)
+    nearest = min(trials, key=lambda at: (trials[at].verdict == MISSES, trials[at].high))
     estimate, low, high = _estimated(search)
+    is_prevented = best < 0 and trials[nearest].verdict == MISSES
     return Answer(
         method=search.version.method.label,
         loss=search.criterion.target,
@@ -84,6 +87,7 @@ def _answer_of(search: Sizing) -> Answer:
         is_out_of_time=steering.is_short_of_time(),
         points=[search.rows[at] for at in sorted(search.rows, key=values.__getitem__)],
         best_point=search.rows[best if best >= 0 else nearest],
+        preventing_devices=search.preventing_devices(nearest) if is_prevented else [],
     )
 
 

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from urllc_cli.output.console import print_table
-from urllc_cli.output.figures import rate_interval, short_rate
+from urllc_cli.output.console import print_table, printable
+from urllc_cli.output.figures import rate, rate_interval, short_rate
 from urllc_cli.output.table_files import as_csv
 from urllc_cli.output.tables import RESULTS_VERSION, Row, estimate_in
 from urllc_cli.sweeps.capacity.folder import CapacityFolder
@@ -32,6 +32,7 @@ def as_row(ladder: Ladder, answer: Answer) -> Row:
         "low95": answer.low95,
         "high95": answer.high95,
         "stations": answer.best_point.get("stations") if is_met else None,
+        "preventing_devices": answer.preventing_devices,
         "format_version": RESULTS_VERSION,
     }
 
@@ -106,7 +107,7 @@ def _sentences(ladder: Ladder, answer: Answer) -> list[str]:
     if answer.meets is not None:
         lines = [f"Shown: {answer.method} meets {loss} with {ladder.written(answer.meets)}."]
         if picked := answer.best_point.get("stations"):
-            lines.append(f"Keep these stations: {', '.join(picked)}.")
+            lines.append(f"Keep these stations: {printable(', '.join(picked))}.")
         if answer.meets == ladder.values[-1]:
             lines.append(f"That is the end of the range, {whole_range}.")
         elif not answer.unsettled:
@@ -116,6 +117,10 @@ def _sentences(ladder: Ladder, answer: Answer) -> list[str]:
         lines = [f"Nothing from {whole_range} meets {loss} under {answer.method}."]
     else:
         lines = [f"Nothing was shown to meet {loss} under {answer.method}."]
+    if answer.preventing_devices:
+        nearest = ladder.written(answer.best_point[ladder.name])
+        lines.append(f"It comes nearest with {nearest}, where these devices lose most:")
+        lines += map(_device_in_words, answer.preventing_devices)
     if answer.unsettled:
         advice = "More --minutes" if answer.is_out_of_time else "A smaller --precision"
         lines.append(
@@ -128,6 +133,15 @@ def _sentences(ladder: Ladder, answer: Answer) -> list[str]:
             f"The loss is not monotone: it misses with {_span(ladder, answer.easier_misses)}."
         )
     return lines
+
+
+def _device_in_words(device: Row) -> str:
+    name = printable(device["device"])
+    if device["episodes"] == 1:
+        name += f" in drop {device['drop']}"
+    if device["x"] is not None and device["y"] is not None:
+        name += f" at ({device['x']:.1f}, {device['y']:.1f})"
+    return f"- {name} loses {rate(device['miss_rate'])}, mostly by the cause {device['cause']}."
 
 
 def _span(ladder: Ladder, values: Sequence[float]) -> str:

@@ -24,6 +24,7 @@ _FEWEST_EPISODES = 4
 """Of a scout. Fewer give an interval too wide to show even a gross miss."""
 _LEAST_COUNTED_LOSS = 2e-5
 """Under splitting, a scout that aims for more still counts. A pilot would cost more than it."""
+_MINUTES_TO_EXPLAIN = 1.0
 _FIRST_STARTS = 200
 """Under splitting, the first look comes here at the latest."""
 
@@ -63,6 +64,29 @@ class Sizing:
             trials={position: self._trial(row) for position, row in self.rows.items()},
             seconds_left=60 * options.minutes - self.seconds,
         )
+
+    def preventing_devices(self, position: int) -> list[Row]:
+        """Those of the weakest devices at `position` that lose more than they may, with causes."""
+        value = self.ladder.values[position]
+        point = self.ladder.point(value)
+        options = replace(
+            point.experiment.run_options,
+            estimator=self.rows[position]["estimator"],
+            precision=None,
+            minutes=_MINUTES_TO_EXPLAIN,
+            per_user=True,
+            causes=True,
+        )
+        episodes = self.rows[position]["episodes"]
+        experiment = replace(point.experiment, instances=episodes, run_options=options)
+        place = f"devices{episodes}-{self.ladder.name}={value}"
+        cell = Cell.of(place, point._replace(experiment=experiment), self.number, self.version)
+        if self.folder.missing([cell]):
+            finished = measure(self.ladder.base, self.folder, cell, self.ladder.written(value))
+            self.folder.save(cell, finished)
+        allowed = self.criterion.device_target or self.criterion.target
+        weakest = stored_row(self.folder, cell)["weakest_devices"]
+        return [device for device in weakest if device["miss_rate"] > allowed]
 
     @property
     def _prefix(self) -> str:

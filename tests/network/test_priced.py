@@ -1,0 +1,126 @@
+"""The rule `priced`: its costs, its price, its forecast, and the losses that it reaches."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from network_support import SMALL_FRAME, started
+
+import baselines
+from baselines.network.forecasts import with_earlier_periods
+from baselines.network.priced.costs import failure_costs
+from baselines.network.priced.neighbours import neighbours_of
+from urllc_env import evaluate_traffic, make_network
+from urllc_env.network.ready import ReadyUsers
+
+PRICED = baselines.make("priced", env="network")
+
+
+def on_gains(decibels, **options):
+    gains = 10 ** (np.array(decibels) / 10)
+    users, stations = gains.shape
+    size = {"num_stations": stations, "num_users": users // stations}
+    return {"channel_model": lambda *_: gains, **size, **options}
+
+
+@pytest.mark.parametrize(
+    ("feedback_delay", "tries"), [(0, [1, 2, 3, 4, 5]), (3, [1, 1.1, 1.2, 1.3, 2])]
+)
+def test_a_failure_costs_less_the_more_tries_the_feedback_leaves(feedback_delay, tries):
+    state = started(
+        1, num_stations=1, num_users=5, deadline=5, feedback_delay=feedback_delay
+    ).state()
+    users = ReadyUsers(replace(state, queue=np.eye(5, dtype=bool)[None]))
+    np.testing.assert_allclose(failure_costs(users, np.zeros(5, int), 2), np.power(tries, -2.0))
+
+
+def test_power_has_no_price_with_no_neighbour_in_reach():
+    def price(across_db):
+        state = started(1, **on_gains([[-70, across_db], [across_db, -70]])).state()
+        return neighbours_of(state).prices(1.0).max()
+
+    assert price(-200) < 1e-9
+    assert price(-75) > 0.1
+
+
+def test_the_forecast_reads_the_same_slot_of_earlier_periods():
+    network = started(1, **SMALL_FRAME | {"num_devices": 30})
+    for _ in range(21):
+        network.send(PRICED.select(network.state()))
+    users = ReadyUsers(network.state())
+    # Entry h is of the slot h + 4 before this one, and a period has 7.
+    earlier = users.state.interference_history[:, [3, 10]].mean(axis=1)
+    found = with_earlier_periods(users, users.interference, 1.0)
+    assert found.any()
+    np.testing.assert_allclose(found, users.pick_blocks(earlier), atol=1e-9 * found.max())
+
+
+def test_a_weak_device_on_a_quiet_site_is_served():
+    site = [[-114, -120], [-65, -85], [-70, -88], [-85, -66], [-88, -70], [-90, -68]]
+    rules = {name: baselines.make(name, env="network") for name in ("priced", "distilled")}
+    source = make_network(**on_gains(site, arrival_rate=0.1))
+    priced, distilled = evaluate_traffic(rules, source, 25)
+    assert priced.miss_rate < 1e-3 < distilled.miss_rate
+
+
+def test_it_repeats_blindly_where_one_slot_cannot_carry_a_packet():
+    options = on_gains([[-119]], arrival_rate=0.05, deadline=4, feedback_delay=4)
+    rules = {name: baselines.make(name, env="network") for name in ("priced", "edf")}
+    priced, edf = evaluate_traffic(rules, make_network(**options), 25)
+    assert priced.transmissions_per_packet > 1.5
+    assert priced.miss_rate < edf.miss_rate / 5
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"arrival_rate": 0.4},
+        {"scenario": "nr-factory", "num_stations": 4, "floor_size": (40, 50), "num_devices": 240},
+    ],
+)
+def test_untuned_it_loses_less_than_the_known_schedulers(options):
+    rules = {name: baselines.make(name, env="network") for name in ("priced", "edf", "utility")}
+    priced, *others = evaluate_traffic(rules, make_network(**options, episode_length=50), 6)
+    assert all(priced.miss_rate < other.miss_rate / 3 for other in others)
+
+
+@pytest.mark.parametrize("name", ["priced", "edf", "wmmse"])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"num_antennas": 1, "num_blocks": 1},
+        {"csi_error_db": None, "snr_db": 200},
+        {"snr_db": 20, "feedback_delay": 2},
+        {"bits": 1, "blocklength": 10_000},
+        {"bits": 4000, "cooperation": "beams", "feedback_delay": 1},
+        {"csi_error_db": 10, "deadline": 1},
+        on_gains([[-70, -80], [-np.inf, -np.inf], [-80, -70], [-300, -300]]),
+    ],
+)
+def test_shares_stay_finite_and_within_the_budget(name, options):
+    scheduler = baselines.make(name, env="network")
+    network = started(2, **{"num_stations": 2, "num_users": 4, "arrival_rate": 0.7} | options)
+    for _ in range(8):
+        shares = scheduler.select(network.state())
+        assert shares.min() >= 0
+        assert shares.reshape(*shares.shape[:2], 2, -1).sum(axis=3).max() <= 1 + 1e-6
+        network.send(shares)
+
+
+@pytest.mark.parametrize("name", ["priced", "edf"])
+@pytest.mark.parametrize("cooperation", ["none", "joint"])
+def test_just_the_parameters_in_effect_change_a_decision(name, cooperation):
+    usual = baselines.make(name, env="network")
+    network = started(4, **SMALL_FRAME | {"num_devices": 90, "cooperation": cooperation})
+    states = []
+    for _ in range(30):
+        states.append(network.state())
+        network.send(usual.select(states[-1]))
+    changing = set()
+    for parameter, entry in usual.tunable.items():
+        value = getattr(usual, parameter)
+        for moved in {entry.moved(value, 2), entry.moved(value, -2)} - {value}:
+            other = replace(usual, **{parameter: moved})
+            if any(not np.array_equal(other.select(s), usual.select(s)) for s in states[-8:]):
+                changing.add(parameter)
+    assert changing == set(usual.in_effect(cooperation))
