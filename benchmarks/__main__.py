@@ -86,6 +86,20 @@ RATIOS = [
     Ratio("a packet of nr-factory against CartPole", f"{ENV} frame-packets", CARTPOLE, 1 / 1.5),
     Ratio("nr-factory, 240 against 24 devices", f"{ENV} frame-240", f"{ENV} frame-24", 0.1),
     Ratio("nr-factory, 2,400 against 240 devices", f"{ENV} frame-2400", f"{ENV} frame-240", 0.1),
+    *(
+        Ratio(f"{title}, {place}", f"{ENV} {ours}-{place}", f"{ENV} {peer}-{place}", target)
+        for title, ours, peer, target in (
+            ("a decision of priced against utility", "priced", "utility", 1 / 3),
+            ("explained against plain evaluation", "explained", "plain", 0.8),
+        )
+        for place in ("workshop", "nr-factory")
+    ),
+    Ratio("a joint packet against CartPole, all stations", f"{ENV} joint-all", CARTPOLE, 1 / 3),
+    Ratio("a joint packet against CartPole, clusters", f"{ENV} joint-three", CARTPOLE, 1 / 3),
+    Ratio(
+        "a joint packet against CartPole, overload", f"{ENV} joint-three-crowded", CARTPOLE, 1 / 3
+    ),
+    Ratio("a joint packet, 24 against 6 stations", f"{ENV} joint-three-24", f"{ENV} joint-three-6"),
     Ratio("a packet in the hall against on a floor", f"{ENV} network-hall", f"{ENV} network-floor"),
     Ratio("network, 500 against 50 episodes", f"{NETWORK} 500", f"{NETWORK} 50", 0.1),
     Ratio(

@@ -20,6 +20,7 @@ from urllc_env.envs.registration import ENV_IDS
 
 _WIDTH = 1024
 _WEIGHTS: dict[str, Any] = {"action": "weights", "observation": "features"}
+_EXPLAINED: dict[str, Any] = {"per_user": True, "causes": True, "trace": 10_000}
 
 
 def _single(env: gym.Env[Any, Any], steps: int) -> float:
@@ -55,12 +56,29 @@ def _batched(mode: AutoresetMode, checker: str = "duality") -> float:
     return median_seconds(play) / scored
 
 
-def _packets(env: str, method: str, source: Any, episodes: int) -> float:
+def _packets(env: str, method: str, source: Any, episodes: int, **options: Any) -> float:
     """Seconds per packet that `evaluate_traffic` counts, in one process, warm-up and all."""
     methods = {method: baselines.make(method, env=env)}
-    (result,) = urllc_env.evaluate_traffic(methods, source, episodes)
-    seconds = median_seconds(lambda: urllc_env.evaluate_traffic(methods, source, episodes))
-    return seconds / result.packets
+    evaluate = partial(urllc_env.evaluate_traffic, methods, source, episodes, **options)
+    (result,) = evaluate()
+    return median_seconds(evaluate) / result.packets
+
+
+def _decision(method: str, scenario: str) -> float:
+    """Seconds of the rule's own for one episode's slot."""
+    methods = {method: baselines.make(method, env="network")}
+    source = urllc_env.make_network(scenario)
+    results = [urllc_env.evaluate_traffic(methods, source, 19)[0] for _ in range(3)]
+    return min(result.ms_per_slot or 0 for result in results) / 1e3
+
+
+def _priced_packets(scenario: str, **options: Any) -> float:
+    return _packets("network", "priced", urllc_env.make_network(scenario), 19, **options)
+
+
+def _joint_packets(**options: Any) -> float:
+    source = urllc_env.make_network(cooperation="joint", num_users=20, **options)
+    return _packets("network", "edf", source, 12)
 
 
 def _hall(scenario: str = "factory-network") -> Any:
@@ -104,6 +122,23 @@ ENVIRONMENTS: dict[str, Callable[[], float]] = {
     "frame-packets": lambda: _packets(
         "network", "utility", urllc_env.make_network("nr-factory"), 19
     ),
+    **{
+        f"{method}-{scenario}": partial(_decision, method, scenario)
+        for method in ("priced", "utility")
+        for scenario in ("workshop", "nr-factory")
+    },
+    "joint-all": lambda: _joint_packets(arrival_rate=0.55),
+    "joint-three": lambda: _joint_packets(arrival_rate=0.4, cluster_size=3),
+    "joint-three-crowded": lambda: _joint_packets(arrival_rate=0.48, cluster_size=3),
+    "joint-three-24": lambda: _joint_packets(
+        arrival_rate=0.3, cluster_size=3, num_stations=24, episode_length=50
+    ),
+    "joint-three-6": lambda: _joint_packets(arrival_rate=0.3, cluster_size=3, episode_length=50),
+    **{
+        f"{name}-{scenario}": partial(_priced_packets, scenario, **options)
+        for name, options in (("plain", {}), ("explained", _EXPLAINED))
+        for scenario in ("workshop", "nr-factory")
+    },
     "frame-24": lambda: _frame_slot(24, 32),
     "frame-240": lambda: _frame_slot(240, 8),
     "frame-2400": lambda: _frame_slot(2400, 2),

@@ -1,14 +1,17 @@
-"""What a rule expects of the other stations, and how many tries a packet has."""
+"""What a rule expects of the other stations, and of a packet's tries."""
 
 import math
 
 import numpy as np
 
-from urllc_env.arrays import Floats, Ints
+from urllc_env.arrays import Bools, Floats, Ints
 from urllc_env.network.ready import ReadyUsers
 from urllc_env.network.state import NetworkState
+from urllc_env.physics.packets import GAP, NATS
 
 _PERIODS_READ = 2
+_NEAR = 0.6
+"""A packet is tried if it could gather this share of what it lacks, as its channel may improve."""
 
 
 def round_trip(state: NetworkState) -> int:
@@ -19,6 +22,15 @@ def round_trip(state: NetworkState) -> int:
 def tries_in(slots: Ints, state: NetworkState) -> Ints:
     """How often a packet with so many `slots` can be sent, if each try awaits its feedback."""
     return 1 + (slots - 1) // round_trip(state)
+
+
+def has_a_chance(users: ReadyUsers, snr: Floats) -> Bools:
+    """(M,) whether each packet could come near its size, alone at its full `snr` (B, M).
+
+    One that cannot would only take the others' power.
+    """
+    nats = np.log1p(snr / users.packets[:, GAP]).sum(axis=0) * users.slots_left
+    return np.asarray(nats >= _NEAR * (1 - users.gathered) * users.packets[:, NATS])
 
 
 def with_earlier_periods(users: ReadyUsers, forecast: Floats, weight: float) -> Floats:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from baselines.network.forecasts import has_a_chance
 from urllc_env.arrays import Bools, Floats, Ints
 from urllc_env.compiler import compiled
 from urllc_env.network.phy.admission import Claims, admit_shares, coherence_of
@@ -69,11 +70,15 @@ def admitted_shares(users: ReadyUsers, requests: Requests, layers: float) -> Flo
         state.cluster_size,
         state.problems.power,
     )
-    requests = requests._replace(margins=requests.margins * users.packets[:, GAP])
+    gains = _cluster_gains(links).reshape(blocks, -1)
+    requests = requests._replace(
+        needs=requests.needs * has_a_chance(users, state.cluster_size * gains),
+        margins=requests.margins * users.packets[:, GAP],
+    )
     episode_starts = users.station_starts[::stations].copy()
     coherence = coherence_of(state.phase_error_deg)
-    powers = _powers(links, requests, episode_starts, blocks, layers * antennas, coherence)
-    return users.among_all(powers / stations)
+    powers = _powers(links, requests, episode_starts, gains, layers * antennas, coherence)
+    return users.among_all(np.minimum(powers / stations, 1))  # rounding may pass it
 
 
 @compiled
@@ -81,20 +86,20 @@ def _powers(
     links: JointLinks,
     requests: Requests,
     episode_starts: Ints,
-    num_blocks: int,
+    gains: Floats,
     layers_per_station: float,
     coherence: float,
 ) -> Floats:
-    """(B, M) in one station's budget."""
-    num_users = len(requests.needs)
+    """(B, M) in one station's budget. `gains` (B, M) are from `_cluster_gains`."""
+    num_blocks, num_users = gains.shape
     powers = np.zeros((num_blocks, num_users))
-    gains = _cluster_gains(links).reshape(num_blocks, num_users)
     lacking = requests.needs.copy()
     is_dealt = np.zeros((num_blocks, num_users), np.bool_)
     most = math.ceil(_MOST_CANDIDATES * layers_per_station * links.variances.shape[1])
     for row in range(len(episode_starts) - 1):
         first, last = episode_starts[row], episode_starts[row + 1]
         order = first + np.argsort(-requests.log_worth[first:last], kind="mergesort")
+        order = order[requests.needs[order] > 0]
         pieces = _pieces(links, requests, gains, order, layers_per_station)
         _deal(links, gains, order, pieces, most, is_dealt)
         for block in range(num_blocks):

@@ -87,7 +87,7 @@ def test_files_keep_names_as_text_and_a_site_without_positions_has_no_map(urllc)
     flags = "--per-user d.csv --trace t.csv --trace-limit 3 --figures figures --out report.html"
     answer = urllc(f"{EVALUATE} --methods edf {flags}")
     assert answer.code == 0, answer.err
-    assert "out_of_reach 100 %. The weakest device is =1+1" in answer.out
+    assert "out_of_reach 100 %. The weakest device is =1+1" in " ".join(answer.out.split())
     assert [row["device"] for row in read("d.csv")][-2:] == ["'=1+1", "$a_$"]
     assert {row["packet"] for row in read("t.csv")} == {"0", "1", "2"}
     assert "There is no map" in Path("report.html").read_text(encoding="utf-8")

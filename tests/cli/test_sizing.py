@@ -39,7 +39,8 @@ def test_the_most_devices_lie_between_a_point_that_meets_and_one_that_misses(url
     ("flags", "least"),
     [
         (
-            "--over num_stations --between 1,4 --num-devices 45 --block-prbs 12 --cooperation joint",
+            "--over num_stations --between 1,4 --num-devices 45 --block-prbs 12"
+            " --cooperation joint",
             1,
         ),
         ("--over bandwidth --between 5e6,20e6 --num-stations 1 --num-devices 60", 5e6),

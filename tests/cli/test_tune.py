@@ -208,7 +208,7 @@ def test_backoff_nears_robust_and_keeps_the_promise():
 
 def test_splitting_tunes_where_counting_sees_no_loss(urllc, monkeypatch):
     monkeypatch.setattr("urllc_env.evaluation.split_jobs._PILOT_SIZE", 8000)
-    line = "tune --env network --methods edf --num-stations 2 --num-users 5 --arrival-rate 0.2"
+    line = "tune --env network --methods edf --num-stations 2 --num-users 5 --arrival-rate 0.5"
     line += " --episode-length 30 --episodes 4 --budget 36 --workers 1"
     assert "--estimator splitting" in urllc(line).err
     assert urllc(f"{line} --estimator splitting").code == 0

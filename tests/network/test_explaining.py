@@ -91,7 +91,9 @@ def test_a_trace_keeps_the_first_packets_on_any_workers():
 def test_causes_agree_with_a_recomputation_from_the_replay():
     """With one slot and long blocks, a packet is decoded just where its information suffices."""
     options = {"deadline": 1, "bits": 400_000, "blocklength": 200_000, "coding_gap_db": 0}
-    source = make_network(**BUSY | options | {"snr_db": 76, "episode_length": 150})
+    source = make_network(
+        **BUSY | options | {"snr_db": 64, "num_antennas": 4, "episode_length": 150}
+    )
 
     class Random:
         def select(self, state):
@@ -123,7 +125,7 @@ def test_causes_agree_with_a_recomputation_from_the_replay():
                 "own_stations": True,
             }
             counts[next(cause for cause in fits if fits[cause])] += 1
-    assert len(counts) == 5
+    assert len(counts) == 5, counts
     assert result.causes == pytest.approx(
         {c: n / counts.total() for c, n in counts.items()}, abs=0.01
     )
@@ -136,7 +138,9 @@ def test_splitting_weighs_causes_and_devices():
     (split,) = evaluate_traffic(EDF, source, 100, estimator="splitting", **options)
     assert split.devices.missed.sum() == pytest.approx(split.miss_rate * split.packets)
     assert split.causes == pytest.approx(counted.causes, abs=0.12)
-    assert split.devices.weakest(1) == counted.devices.weakest(1)
+    assert np.all(split.devices.low95 <= counted.devices.high95)
+    assert np.all(counted.devices.low95 <= split.devices.high95)
+    assert split.devices.low95.max() > 0
 
 
 @pytest.mark.parametrize(

@@ -60,7 +60,7 @@ def test_the_rules_work_in_a_frame_and_under_splitting():
 
 
 def test_no_method_brings_more_users_to_their_targets_than_the_optimum_under_the_sum():
-    options = TINY | {"num_blocks": 1, "csi_error_db": None, "snr_db": 82, "arrival_rate": 1}
+    options = TINY | {"num_blocks": 1, "csi_error_db": None, "snr_db": 76, "arrival_rate": 1}
     reached = dict.fromkeys(("optimal", "sca-tuned", "beam", "robust", "edf", "priced"), 0)
     bounds = 0
     for name, scheduler in rules(*reached).items():
@@ -89,6 +89,12 @@ def test_the_letters_methods_run_block_by_block(name):
     masks = rules(name)[name].select(network.state())
     assert masks.sum(axis=1).max() == 1
     assert masks.any(axis=2).all()
+
+
+def test_a_lone_user_gets_no_more_than_the_whole_budget():
+    network = started(200, cooperation="joint", num_stations=1, num_users=1, arrival_rate=1)
+    shares = rules("edf")["edf"].select(network.state())
+    assert 1 - 1e-9 < shares.min() <= shares.max() <= 1
 
 
 def test_what_cannot_work_jointly_is_refused():

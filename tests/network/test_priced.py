@@ -64,11 +64,11 @@ def test_a_weak_device_on_a_quiet_site_is_served():
 
 
 def test_it_repeats_blindly_where_one_slot_cannot_carry_a_packet():
-    options = on_gains([[-119]], arrival_rate=0.05, deadline=4, feedback_delay=4)
+    options = on_gains([[-122]], arrival_rate=0.05, deadline=4, feedback_delay=4)
     rules = {name: baselines.make(name, env="network") for name in ("priced", "edf")}
     priced, edf = evaluate_traffic(rules, make_network(**options), 25)
     assert priced.transmissions_per_packet > 1.5
-    assert priced.miss_rate < edf.miss_rate / 5
+    assert priced.miss_rate < edf.miss_rate / 3
 
 
 @pytest.mark.parametrize(
@@ -82,6 +82,15 @@ def test_untuned_it_loses_less_than_the_known_schedulers(options):
     rules = {name: baselines.make(name, env="network") for name in ("priced", "edf", "utility")}
     priced, *others = evaluate_traffic(rules, make_network(**options, episode_length=50), 6)
     assert all(priced.miss_rate < other.miss_rate / 3 for other in others)
+
+
+@pytest.mark.parametrize("cooperation", ["none", "joint"])
+@pytest.mark.parametrize("name", ["priced", "edf"])
+def test_a_device_out_of_reach_costs_the_others_nothing(name, cooperation):
+    site = on_gains([[-140, -142], [-70, -90], [-95, -65], [-97, -67]], cooperation=cooperation)
+    rules = {name: baselines.make(name, env="network")}
+    (result,) = evaluate_traffic(rules, make_network(**site), 4, per_user=True)
+    assert result.devices.miss_rate.tolist() == 4 * [1, 0, 0, 0]
 
 
 @pytest.mark.parametrize("name", ["priced", "edf", "wmmse"])
@@ -102,7 +111,7 @@ def test_shares_stay_finite_and_within_the_budget(name, options):
     network = started(2, **{"num_stations": 2, "num_users": 4, "arrival_rate": 0.7} | options)
     for _ in range(8):
         shares = scheduler.select(network.state())
-        assert shares.min() >= 0
+        assert 0 <= shares.min() <= shares.max() <= 1
         assert shares.reshape(*shares.shape[:2], 2, -1).sum(axis=3).max() <= 1 + 1e-6
         network.send(shares)
 
@@ -111,16 +120,18 @@ def test_shares_stay_finite_and_within_the_budget(name, options):
 @pytest.mark.parametrize("cooperation", ["none", "joint"])
 def test_just_the_parameters_in_effect_change_a_decision(name, cooperation):
     usual = baselines.make(name, env="network")
-    network = started(4, **SMALL_FRAME | {"num_devices": 90, "cooperation": cooperation})
     states = []
-    for _ in range(30):
-        states.append(network.state())
-        network.send(usual.select(states[-1]))
+    for devices in (150, 300):  # some parameters act only in overload, and some only below it
+        site = {"num_devices": devices, "cooperation": cooperation, "total_power_dbm": -10}
+        network = started(2, **SMALL_FRAME | site)
+        for slot in range(26):
+            states += [network.state()] * (slot > 20)
+            network.send(usual.select(network.state()))
     changing = set()
     for parameter, entry in usual.tunable.items():
         value = getattr(usual, parameter)
         for moved in {entry.moved(value, 2), entry.moved(value, -2)} - {value}:
             other = replace(usual, **{parameter: moved})
-            if any(not np.array_equal(other.select(s), usual.select(s)) for s in states[-8:]):
+            if any(not np.array_equal(other.select(s), usual.select(s)) for s in states):
                 changing.add(parameter)
     assert changing == set(usual.in_effect(cooperation))

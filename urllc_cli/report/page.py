@@ -116,7 +116,7 @@ def _as_address(form: str, content: bytes) -> str:
 
 
 def _weakest(result: NetworkResult, has_drops: bool) -> Cells:
-    """The devices that lose most, and then those with the weakest links. Its title is the method."""
+    """The devices that lose most, and then those with the weakest links."""
     header = [*_DEVICE_HEADER, "main cause"]
     is_judged = result.device_verdicts is not None
     if is_judged and result.user_target is not None:

@@ -77,7 +77,8 @@ def corrected_shares(
                     shares[block, members[layer]] *= factors[layer]
                     load += shares[block, members[layer]]
             for layer in range(size):
-                shares[block, members[layer]] *= min(max(load, least_load), 1.0) / load
+                share_of_load = shares[block, members[layer]] / load
+                shares[block, members[layer]] = share_of_load * min(max(load, least_load), 1.0)
     return shares
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from baselines.network import joint
-from baselines.network.forecasts import tries_in, with_earlier_periods
+from baselines.network.forecasts import has_a_chance, tries_in, with_earlier_periods
 from baselines.network.ordered.blocks import Limits, assign_blocks
 from baselines.network.ordered.demands import Demands, full_interference
 from baselines.network.ordered.powers import Beams, corrected_shares
@@ -141,7 +141,10 @@ class PriorityRule(NetworkRule):
 
         channels, errors = users.channels, users.error_variance
         parts = channels.view(np.float64)
-        gains = np.einsum("bma,bma->m", parts, parts)
+        by_block = np.einsum("bma,bma->bm", parts, parts)
+        gains = by_block.sum(axis=0)
+        if allowed is None:
+            allowed = np.ones(errors.shape, np.bool_)
         # An error of variance e gives a beam's gain g a relative deviation of √(2e/g).
         deviations = np.sqrt(np.minimum(2 * errors.sum(axis=0) / np.maximum(gains, 1e-300), 1))
         log_backoff = scores * deviations + self.offsets_db(users) * NATS_PER_DB
@@ -153,7 +156,7 @@ class PriorityRule(NetworkRule):
             lacking=lacking_nats(users),
             scores=scores,
             packets=users.packets,
-            allowed=np.ones(errors.shape, np.bool_) if allowed is None else allowed,
+            allowed=allowed & has_a_chance(users, state.problems.power * by_block),
         )
 
     def scores(self, users: ReadyUsers) -> Floats:

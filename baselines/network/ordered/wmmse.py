@@ -81,7 +81,7 @@ class WeightedMMSE(EarliestDeadlineFirst):
             state.problems.power,
             float(self.power_limit),
         )
-        return users.among_all(shares)
+        return users.among_all(np.minimum(shares, 1))  # rounding may pass it
 
 
 class _Utilities(NamedTuple):
