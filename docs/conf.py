@@ -29,7 +29,8 @@ _CONTENTS = {
     "Environments": "environments envs/mask envs/sequential envs/band envs/traffic envs/network "
     "stock-algorithms",
     "One cell": "methods results letter estimates band traffic",
-    "Many stations": "network frame rare-losses network-agent references factory",
+    "Many stations": "network schedulers frame joint rare-losses report network-agent references "
+    "factory",
     "Guides": "training tuning evaluation capacity channels sites extending",
     "Reference": "api benchmarks architecture ../CHANGELOG",
 }

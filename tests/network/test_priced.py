@@ -121,7 +121,7 @@ def test_shares_stay_finite_and_within_the_budget(name, options):
 def test_just_the_parameters_in_effect_change_a_decision(name, cooperation):
     usual = baselines.make(name, env="network")
     states = []
-    for devices in (150, 300):  # some parameters act only in overload, and some only below it
+    for devices in (40, 150, 300):  # some parameters act only in overload, and some only below it
         site = {"num_devices": devices, "cooperation": cooperation, "total_power_dbm": -10}
         network = started(2, **SMALL_FRAME | site)
         for slot in range(26):
