@@ -16,7 +16,7 @@ network link-adaptation --methods link-adaptation --arrival-rate 0.24 $quick
 network link-adaptation-beams --methods link-adaptation --arrival-rate 0.29 --cooperation beams $quick
 network reuse --methods reuse --arrival-rate 0.15 $quick
 network reuse-beams --methods reuse --arrival-rate 0.16 --cooperation beams $quick
-for rule in utility utility-plus distilled; do python -m benchmarks.network_settings $rule; done
+for rule in utility utility-plus distilled priced; do python -m benchmarks.network_settings $rule; done
 cp $tuned/network/workshop-distilled.toml $shipped/distilled.toml
 cp $tuned/network/cooperating-distilled.toml $shipped/distilled-beams.toml
 
@@ -44,3 +44,6 @@ traffic fast $start --correlation 0.2 --budget 250 --episodes 150
 traffic light $start --arrival-rate 0.2 --budget 200 --episodes 300
 traffic periodic $start --arrivals periodic --arrival-rate 0.25 --deadline 3 --budget 200 --episodes 300
 traffic rare $start --snr-db 20 --arrival-rate 0.42 --budget 200 --episodes 400
+
+urllc tune --env network --scenario nr-factory --num-devices 480 --methods priced --estimator splitting \
+    --episode-length 70 --episodes 4 --budget 124 --out $tuned/network/nr-factory-priced.toml

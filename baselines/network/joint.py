@@ -21,6 +21,7 @@ from urllc_env.physics.sinr import row_gain, squared
 
 STRICT_ORDER = 100.0
 """A step in `log_worth` that no difference in the channels outweighs."""
+_LEAST_LOG_WORTH = -STRICT_ORDER
 _REACH = 0.5
 """A user aims at no more than this share of the SINR that it would get alone."""
 _MOST_CANDIDATES = 1.25
@@ -29,6 +30,9 @@ _MOST_CANDIDATES = 1.25
 # each member costs a little, and the logarithm of the user's gain there counts in its favour.
 _ANY_MEMBER = 0.005
 _OWN_GAIN = 0.4
+_MOST_STALE, _FEWEST_STALE = 0.16, 3
+"""A network is overloaded if more packets are in their last slot with no try than this share of
+its planned layers, and than this number."""
 _EARLIER_PIECES = 3
 """A retry must also outweigh the dispersion of the tries before it: about that of so many."""
 
@@ -71,14 +75,29 @@ def admitted_shares(users: ReadyUsers, requests: Requests, layers: float) -> Flo
         state.problems.power,
     )
     gains = _cluster_gains(links).reshape(blocks, -1)
-    requests = requests._replace(
+    is_excess = _excess(users, room=layers * blocks * stations * antennas)
+    requests = Requests(
+        log_worth=np.where(is_excess, _LEAST_LOG_WORTH, requests.log_worth),
         needs=requests.needs * has_a_chance(users, state.cluster_size * gains),
         margins=requests.margins * users.packets[:, GAP],
+        least_levels=np.where(is_excess, 1.0, requests.least_levels),
     )
     episode_starts = users.station_starts[::stations].copy()
     coherence = coherence_of(state.phase_error_deg)
     powers = _powers(links, requests, episode_starts, gains, layers * antennas, coherence)
     return users.among_all(np.minimum(powers / stations, 1))  # rounding may pass it
+
+
+def _excess(users: ReadyUsers, room: float) -> Bools:
+    """(M,) in overload, the packets that have waited in vain until their last slot. They go last.
+
+    Otherwise every packet would soon wait for its last slot, and none could have a retry.
+    """
+    state = users.state
+    rows, places = np.divmod(users.places, len(state.deadlines))
+    is_stale = (users.slots_left == 1) & (users.gathered == 0) & (state.deadlines[places] > 1)
+    is_overloaded = np.bincount(rows, is_stale) > max(_MOST_STALE * room, _FEWEST_STALE)
+    return np.asarray(is_stale & is_overloaded[rows])
 
 
 @compiled

@@ -85,5 +85,7 @@ def test_each_option_of_a_run_is_a_flag_of_each_command_that_scores(command):
     # Tuning scores every candidate by its loss, on the same number of episodes.
     ends_a_run = {"target", "precision", "minutes", "max_episodes", "user_target"}
     idle = ends_a_run if command == "tune" else set()
+    # Only evaluate explains its losses, and its outputs decide whether it finds their causes.
+    idle |= {"causes"} if command == "evaluate" else {"causes", "per_user", "trace"}
     flags = {flag.name for flag in flags_of(COMMANDS[command])}
     assert {option.name for option in fields(RunOptions)} - flags == idle

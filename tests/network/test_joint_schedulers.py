@@ -31,6 +31,12 @@ def test_the_rules_carry_far_more_than_stations_alone(options, most):
         assert result.knows == "all stations"
 
 
+def test_lasting_overload_does_not_push_all_packets_into_their_last_slot():
+    source = make_network(**CROWDED, cluster_size=3, arrival_rate=0.48)
+    for result in evaluate_traffic(rules("edf", "priced"), source, 3, warm_up=150):
+        assert result.miss_rate < 0.04
+
+
 def test_overload_costs_the_excess_and_not_everybodys_packets():
     source = make_network(**CROWDED, cluster_size=3, arrival_rate=0.8)
     for result in evaluate_traffic(rules("edf", "priced"), source, 2, warm_up=10):

@@ -139,19 +139,20 @@ def test_every_new_figure_is_plain_json(urllc, estimator):
     assert sum(map(len, row["device_verdicts"].values())) == 16
 
 
-def test_tune_scores_by_splitting(urllc, monkeypatch):
-    from urllc_cli.experiments import traffic
+def test_tune_scores_all_candidates_by_splitting_after_one_pilot(urllc, monkeypatch):
+    from urllc_env.evaluation.split_jobs import SplitJob
 
-    asked = []
+    calls = []
+    for name in ("_pilot", "play"):
 
-    def noted(*arguments, **options):
-        asked.append(options["estimator"])
-        return evaluate_traffic(*arguments, **options | {"estimator": "count"})
+        def noted(job, *, name=name, method=getattr(SplitJob, name), **options):
+            calls.extend([name] * len(job.warm_ups))
+            return method(job, **options)
 
-    monkeypatch.setattr(traffic, "evaluate_traffic", noted)
+        monkeypatch.setattr(SplitJob, name, noted)
     words = "--methods reuse --estimator splitting --budget 20 --episodes 2 --workers 1"
     assert urllc(f"tune {FLAGS} {words}").code == 0
-    assert set(asked) == {"splitting"}
+    assert calls == ["_pilot"] + 20 * ["play"]
 
 
 @pytest.mark.parametrize(

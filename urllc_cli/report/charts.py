@@ -50,7 +50,7 @@ def latency_chart(results: Sequence[NetworkResult], *, has_frame: bool) -> Chart
     """The share of all packets that have not arrived by each time. It ends at the loss."""
     figure, (axes,) = new_figure()
     unit = "ms" if has_frame else "slots"
-    data = []
+    data: list[dict[str, Any]] = []
     for result, dashes in zip(results, cycle(_DASHES)):
         histogram = result.delay_histogram
         assert histogram is not None

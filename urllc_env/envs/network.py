@@ -131,7 +131,7 @@ class NetworkSimulator(Simulator):
         """Go on with episodes that were started elsewhere, as a replay does."""
         self.network = network
         self.problems = network.problems
-        self._arrived = network.queues.packets.any(axis=2)
+        self._arrived = np.asarray(network.queues.packets.any(axis=2))
 
     def expect(self, action: str) -> None:
         """Take this form of action from now on. A scheduler may give masks or shares."""

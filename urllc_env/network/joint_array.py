@@ -75,4 +75,5 @@ def _within_budgets(state: NetworkState, row: int, block: int, users: Ints, trus
     )
     coherence = 1.0 if trusts else coherence_of(state.phase_error_deg)
     targets = state.problems.sinr_targets[row, users]
-    return users.take(admit_mask(links, np.arange(len(users)), targets, coherence))
+    kept: Ints = users[admit_mask(links, np.arange(len(users)), targets, coherence)]
+    return kept
