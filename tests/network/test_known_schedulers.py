@@ -96,7 +96,7 @@ def test_failed_tries_count_the_nacks_that_have_come():
 
 
 def test_semi_persistent_first_tries_keep_to_a_fixed_plan():
-    scheduler = rule("semi-persistent", granted_layers=0.1)
+    scheduler = rule("semi-persistent", granted_share=0.3)
     network = started(1, **SMALL_FRAME | {"num_devices": 20})
     used = np.zeros(network.shape[1:], bool)
     for slot in range(50):
@@ -115,7 +115,7 @@ def test_semi_persistent_parts_strong_interferers():
     network = started(
         1, **options, arrivals="periodic", arrival_rate=1, channel_model=lambda *_: gains
     )
-    grants = rule("semi-persistent", granted_layers=0.5).grants(network.state(), 0)
+    grants = rule("semi-persistent").grants(network.state(), 0)
     assert grants.blocks.sum(axis=0).tolist() == grants.blocks.sum(axis=1).tolist() == [1, 1]
     with pytest.raises(ValueError, match="needs periodic arrivals"):
         rule("semi-persistent").select(started(1).state())

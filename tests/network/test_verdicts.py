@@ -143,13 +143,16 @@ def test_tune_scores_all_candidates_by_splitting_after_one_pilot(urllc, monkeypa
     from urllc_env.evaluation.split_jobs import SplitJob
 
     calls = []
-    for name in ("_pilot", "play"):
 
-        def noted(job, *, name=name, method=getattr(SplitJob, name), **options):
-            calls.extend([name] * len(job.warm_ups))
+    def noting(method):
+        def noted(job, **options):
+            calls.extend([method.__name__] * len(job.warm_ups))
             return method(job, **options)
 
-        monkeypatch.setattr(SplitJob, name, noted)
+        return noted
+
+    for name in ("_pilot", "play"):
+        monkeypatch.setattr(SplitJob, name, noting(getattr(SplitJob, name)))
     words = "--methods reuse --estimator splitting --budget 20 --episodes 2 --workers 1"
     assert urllc(f"tune {FLAGS} {words}").code == 0
     assert calls == ["_pilot"] + 20 * ["play"]

@@ -40,8 +40,9 @@ class SemiPersistent(EarliestDeadlineFirst):
     and so shown its phase, the rule is `edf`.
     """
 
-    granted_layers: float = 2.1
-    """The grants that share a station's block in a mean slot, as a share of its antennas."""
+    granted_share: float = 0.5
+    """Of the blocks, in each device's grant. Rounded, and at least one. With all of them there
+    would be nothing to plan, so one is always left out."""
     own_crowding: float = 0.4
     """What a grant of the same station costs in a block, in interference over the signal."""
     _plans: dict[bytes, Grants] = field(default_factory=dict, init=False, repr=False, compare=False)
@@ -49,7 +50,7 @@ class SemiPersistent(EarliestDeadlineFirst):
     knows: ClassVar[str] = ALL_STATIONS
     joint_parameters: ClassVar[tuple[str, ...]] = ()
     tunable: ClassVar[dict[str, Parameter]] = {
-        "granted_layers": Parameter(0.25, 0.01, 100, log=True),
+        "granted_share": Parameter(0.15, 0, 1),
         "own_crowding": Parameter(0.6, 1e-6, 1e3, log=True),
         **EarliestDeadlineFirst.tunable,
     }
@@ -74,7 +75,7 @@ class SemiPersistent(EarliestDeadlineFirst):
         blocks, users = state.interference.shape[1:]
         if np.isinf(state.phases[row, has_device]).any():
             return Grants(np.zeros(users, np.int64), np.ones((blocks, users), np.bool_))
-        sizes = np.array([blocks, state.problems.channels.shape[3], round_trip(state)])
+        sizes = np.array([blocks, state.num_stations, round_trip(state)])
         fixed = (state.own_gains[row], state.phases[row], state.periods[row], state.deadlines)
         key = b"".join(part.tobytes() for part in (*fixed, sizes))
         if key not in self._plans:
@@ -86,29 +87,27 @@ class SemiPersistent(EarliestDeadlineFirst):
     def _plan(self, state: NetworkState, row: int, devices: Ints) -> Grants:
         assert state.periods is not None
         assert state.phases is not None
-        blocks, _, antennas = state.problems.channels.shape[1:]
+        blocks = state.interference.shape[1]
         periods, stations = state.periods[row], state.station_of[row]
-        loads = np.bincount(stations[devices], 1 / periods[devices], state.num_stations)
-        room = self.granted_layers * antennas * blocks
-        pieces = np.rint(room / np.maximum(loads[stations], 1e-9)).clip(1, blocks)
+        pieces = max(min(round(self.granted_share * blocks), blocks - 1), 1)
         # Waiting may not cost a late retry. Where feedback comes at once, it may cost half of them.
         spare, trip = state.deadlines - 1, round_trip(state)
         longest_waits = spare // 2 if trip == 1 else spare % trip
         cycle = _cycle(np.unique(periods[devices]))
         order = devices[np.argsort(state.geometry[row, devices], kind="stable")]
-        traffic = _Traffic(periods, state.phases[row], longest_waits, pieces.astype(np.int64))
+        traffic = _Traffic(periods, state.phases[row], longest_waits, pieces)
         gains = state.path_gains[row]
         crowding = float(self.own_crowding)
         return Grants(*_colour(order, traffic, gains, stations, cycle, blocks, crowding))
 
 
 class _Traffic(NamedTuple):
-    """(U,) each."""
+    """The arrays are (U,)."""
 
     periods: Floats
     phases: Floats
     longest_waits: Ints
-    pieces: Ints
+    pieces: int
 
 
 def _cycle(periods: Floats) -> int:
@@ -146,7 +145,7 @@ def _colour(
             least = math.inf
             for wait in range(traffic.longest_waits[user] + 1):
                 costs = _costs(use, arrivals + wait, weights)
-                best = np.argsort(costs)[: traffic.pieces[user]]
+                best = np.argsort(costs)[: traffic.pieces]
                 if costs[best].sum() < least:
                     least = costs[best].sum()
                     waits[user] = wait
