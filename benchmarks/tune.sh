@@ -45,5 +45,5 @@ traffic light $start --arrival-rate 0.2 --budget 200 --episodes 300
 traffic periodic $start --arrivals periodic --arrival-rate 0.25 --deadline 3 --budget 200 --episodes 300
 traffic rare $start --snr-db 20 --arrival-rate 0.42 --budget 200 --episodes 400
 
-urllc tune --env network --scenario nr-factory --num-devices 480 --methods priced --estimator splitting \
-    --episode-length 70 --episodes 4 --budget 124 --out $tuned/network/nr-factory-priced.toml
+urllc tune --env network --scenario nr-factory --num-devices 500 --methods priced \
+    --episode-length 100 --episodes 3 --budget 124 --out $tuned/network/nr-factory-priced.toml

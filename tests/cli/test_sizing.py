@@ -9,7 +9,7 @@ import pytest
 from urllc_cli.output.plots import draw_sweep, new_figure
 from urllc_cli.sweeps.capacity.sizing.fit import crossing
 from urllc_cli.sweeps.capacity.sizing.placement import GreedyPick
-from urllc_cli.sweeps.capacity.sizing.trials import Trial
+from urllc_cli.sweeps.capacity.sizing.trials import Trial, open_positions
 
 QUICK = "capacity --methods edf --losses 0.02 --episode-length 28 --workers 1 --minutes 60"
 FRAME = f"{QUICK} --scenario nr-factory --floor-size 40,20 --num-antennas 2"
@@ -101,6 +101,12 @@ def test_the_fit_covers_the_true_crossing():
         covered += found.low < np.log(100) < found.high
         assert found.high - found.low < 0.2
     assert covered >= 90
+
+
+def test_a_lucky_short_run_reopens_nothing_beyond_a_miss_where_more_is_worse():
+    trials = {3: Trial(5, 2, 9, "misses", 9, 9, 1), 6: Trial(0, 0, 90, "undecided", 1, 1, 1)}
+    assert open_positions(trials, 10, is_monotone=True) == range(3)
+    assert open_positions(trials, 10, is_monotone=False) == range(4, 10)
 
 
 def test_the_pick_exchanges_a_first_choice_that_no_longer_helps():

@@ -76,7 +76,8 @@ class SemiPersistent(EarliestDeadlineFirst):
         if np.isinf(state.phases[row, has_device]).any():
             return Grants(np.zeros(users, np.int64), np.ones((blocks, users), np.bool_))
         sizes = np.array([blocks, state.num_stations, round_trip(state)])
-        fixed = (state.own_gains[row], state.phases[row], state.periods[row], state.deadlines)
+        gains = (state.own_gains[row], state.path_gains[row].sum(axis=0))
+        fixed = (*gains, state.phases[row], state.periods[row], state.deadlines)
         key = b"".join(part.tobytes() for part in (*fixed, sizes))
         if key not in self._plans:
             if len(self._plans) >= _MOST_PLANS_KEPT:

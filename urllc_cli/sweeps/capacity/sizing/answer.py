@@ -68,7 +68,7 @@ def _answer_of(search: Sizing) -> Answer:
     missing = sorted(at for at, trial in trials.items() if trial.verdict == MISSES)
     beyond = [at for at in missing if at > best]
     if search.ladder.is_monotone:
-        unsettled = list(open_positions(trials, len(values)))
+        unsettled = list(open_positions(trials, len(values), is_monotone=True))
     else:
         unsettled = [at for at in range(best + 1, len(values)) if at not in missing]
     nearest = min(trials, key=lambda at: (trials[at].verdict == MISSES, trials[at].high))
@@ -97,7 +97,7 @@ def _estimated(search: Sizing) -> tuple[float | None, float | None, float | None
     found = steering.estimate()
     if found is None:
         return None, None, None
-    still_open = open_positions(steering.trials, len(ladder.values))
+    still_open = open_positions(steering.trials, len(ladder.values), is_monotone=ladder.is_monotone)
     has_met = hardest_met(steering.trials) == still_open.start - 1 >= 0
     # Verdicts bound the answer, whatever the fit says.
     easiest = still_open.start - 1 if has_met else -math.inf

@@ -75,7 +75,7 @@ class Steering:
 
     @cached_property
     def _open(self) -> range:
-        return open_positions(self.trials, len(self.hardness))
+        return open_positions(self.trials, len(self.hardness), is_monotone=self.is_monotone)
 
     @cached_property
     def _fitted(self) -> list[int]:

@@ -48,17 +48,17 @@ def hardest_met(trials: Trials) -> int:
     return max((at for at, trial in trials.items() if trial.verdict == MEETS), default=-1)
 
 
-def open_positions(trials: Trials, count: int) -> range:
+def open_positions(trials: Trials, count: int, *, is_monotone: bool) -> range:
     """The unbroken stretch of the `count` positions in which a better answer is looked for.
 
-    It lies above the hardest that meets, and holds none that misses. A stretch beyond a miss comes
-    first if a run in it lost less than the target, since the loss need not rise all along.
+    It lies above the hardest that meets, and holds none that misses. Unless the loss `is_monotone`,
+    a stretch beyond a miss comes first if a run in it lost less than the target.
     """
     best = hardest_met(trials)
     missing = [at for at, trial in trials.items() if at > best and trial.verdict == MISSES]
     hopeful = [
         at for at, trial in trials.items() if at > best and at not in missing and trial.loss < 1
     ]
-    inside = max(hopeful, default=best + 1)
+    inside = best + 1 if is_monotone else max(hopeful, default=best + 1)
     first = 1 + max((at for at in missing if at < inside), default=best)
     return range(first, min((at for at in missing if at >= inside), default=count))
