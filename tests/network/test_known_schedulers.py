@@ -121,6 +121,15 @@ def test_semi_persistent_parts_strong_interferers():
         rule("semi-persistent").select(started(1).state())
 
 
+@pytest.mark.parametrize("name", baselines.NETWORK_METHODS)
+def test_splitting_can_copy_every_rule(name):
+    source = make_network(**SMALL_FRAME, episode_length=7)
+    (result,) = evaluate_traffic(
+        {name: rule(name)}, source, 2, estimator="splitting", strict=[name]
+    )
+    assert result.miss_rate < 0.1
+
+
 def plain_wmmse_step(gains, weights, stations, powers, limit):
     """The paper's three updates for scalar links, with each multiplier from a root finder."""
     own, amplitudes = np.sqrt(np.diag(gains)), np.sqrt(powers)

@@ -1,7 +1,7 @@
 """`semi-persistent`: a fixed grant of a slot and blocks for each periodic device."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -29,6 +29,10 @@ class Grants(NamedTuple):
     """(B, U)."""
 
 
+_plans: dict[bytes, Grants] = {}
+"""Under all that they follow from. A rule that held them itself would seem to have a memory."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class SemiPersistent(EarliestDeadlineFirst):
     """Semi-persistent scheduling, as in 3GPP TS 38.321, section 5.8.1.
@@ -45,7 +49,6 @@ class SemiPersistent(EarliestDeadlineFirst):
     would be nothing to plan, so one is always left out."""
     own_crowding: float = 0.4
     """What a grant of the same station costs in a block, in interference over the signal."""
-    _plans: dict[bytes, Grants] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     knows: ClassVar[str] = ALL_STATIONS
     joint_parameters: ClassVar[tuple[str, ...]] = ()
@@ -75,15 +78,15 @@ class SemiPersistent(EarliestDeadlineFirst):
         blocks, users = state.interference.shape[1:]
         if np.isinf(state.phases[row, has_device]).any():
             return Grants(np.zeros(users, np.int64), np.ones((blocks, users), np.bool_))
-        sizes = np.array([blocks, state.num_stations, round_trip(state)])
+        sizes = np.array([blocks, round_trip(state), self.granted_share, self.own_crowding])
         gains = (state.own_gains[row], state.path_gains[row].sum(axis=0))
         fixed = (*gains, state.phases[row], state.periods[row], state.deadlines)
         key = b"".join(part.tobytes() for part in (*fixed, sizes))
-        if key not in self._plans:
-            if len(self._plans) >= _MOST_PLANS_KEPT:
-                self._plans.clear()
-            self._plans[key] = self._plan(state, row, np.flatnonzero(has_device))
-        return self._plans[key]
+        if key not in _plans:
+            if len(_plans) >= _MOST_PLANS_KEPT:
+                _plans.clear()
+            _plans[key] = self._plan(state, row, np.flatnonzero(has_device))
+        return _plans[key]
 
     def _plan(self, state: NetworkState, row: int, devices: Ints) -> Grants:
         assert state.periods is not None
