@@ -72,7 +72,8 @@ class Evaluate(Comparison):
             if rows:
                 rows = tables.with_record(rows, described)
                 results = [own for own in results if any(own.method == r["method"] for r in rows)]
-                cells = self._show(experiment, rows)
+                remarks = [*tables.bad_calls(rows), *experiment.remarks(rows)]
+                cells = self._show(experiment, rows, remarks)
                 guard.check()
                 for path in (path for path in paths if path not in pages):
                     table_files.write_table(path, rows, cells)
@@ -80,7 +81,6 @@ class Evaluate(Comparison):
                 if pages or explaining.figures:
                     from urllc_cli.report.page import Report
 
-                    remarks = [*tables.bad_calls(rows), *experiment.remarks(rows)]
                     report = Report(
                         results, rows, cells, remarks, experiment.scenario.frame, command
                     )
@@ -104,7 +104,7 @@ class Evaluate(Comparison):
             total = None if options.is_open_ended or options.minutes else experiment.size()
             return experiment.results(Advance(progress, "evaluating", total))
 
-    def _show(self, experiment: Experiment, rows: list[Row]) -> tables.Cells:
+    def _show(self, experiment: Experiment, rows: list[Row], remarks: list[str]) -> tables.Cells:
         """Print the results, and return their table."""
         against = self._yardstick(experiment, [row["method"] for row in rows])
         cells = tables.as_cells(rows, against, count_devices(experiment))
@@ -116,7 +116,7 @@ class Evaluate(Comparison):
                 print_json(row)
         else:
             print_table(*cells)
-        for line in (*tables.bad_calls(rows), *experiment.remarks(rows)):
+        for line in remarks:
             say(line)
         return cells
 

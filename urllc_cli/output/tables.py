@@ -1,17 +1,16 @@
 """Evaluation rows as a table of text."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from urllc_cli.output.console import COLUMN_GAP, TABLE_WIDTH, printable
-from urllc_cli.output.figures import interval, rate, rate_interval, short_rate
+from urllc_cli.output.figures import interval, rate_interval, short_rate
+from urllc_cli.output.network_notes import what_they_know, who_loses
 from urllc_cli.output.verdicts import measurement_notes
 from urllc_env.evaluation.statistics import Estimate
 from urllc_env.evaluation.traffic_result import USER_TARGET
 from urllc_env.instances.settings import ERROR_FIELDS
 from urllc_env.names import counted
-from urllc_env.network.state import OWN_STATION
 from urllc_env.storage import software_versions
 
 RESULTS_VERSION = 1
@@ -30,8 +29,6 @@ _INTERVAL_PREFIXES = {
 
 _DELAY_PERCENTILES = (50, 95, 99)
 _MARK = "*"
-_LEAST_SHARE = 0.005
-_KNOWLEDGE = {OWN_STATION: "Knows its own station", None: "Does not state what it knows"}
 
 
 class Cells(NamedTuple):
@@ -211,35 +208,7 @@ def _network_columns(rows: Sequence[Row], against: str | None) -> tuple[Columns,
             columns[heading] = cells
         else:
             notes += [f"{heading}, {name}: {x}" for name, x in zip(labels, cells, strict=True)]
-    return columns | last, [*notes, *_what_they_know(labels, rows), *_who_loses(labels, rows)]
-
-
-def _who_loses(labels: Sequence[str], rows: Sequence[Row]) -> list[str]:
-    """Where the causes were collected: their shares, and the device that loses most."""
-    lines = []
-    for label, row in zip(labels, rows, strict=True):
-        shares = sorted((row.get("causes") or {}).items(), key=lambda entry: -entry[1])
-        parts = [f"{name} {100 * share:.0f} %" for name, share in shares if share >= _LEAST_SHARE]
-        if not parts:
-            continue
-        lines.append(f"Causes under {label}: {', '.join(parts)}.")
-        if weakest := row.get("weakest_devices"):
-            device = weakest[0]
-            name = f"{printable(device['device'])} in drop {device['drop']}"
-            lines[-1] += f" The weakest device is {name}, with {rate(device['miss_rate'])}."
-    return lines
-
-
-def _what_they_know(labels: Sequence[str], rows: Sequence[Row]) -> list[str]:
-    """A line for each kind of knowledge. Rows of earlier releases lack the key."""
-    methods = defaultdict(list)
-    for label, row in zip(labels, rows, strict=True):
-        if "knows" in row:
-            methods[row["knows"]].append(label)
-    return [
-        f"{_KNOWLEDGE.get(knows) or f'Knows {printable(knows)}'}: {', '.join(names)}."
-        for knows, names in methods.items()
-    ]
+    return columns | last, [*notes, *what_they_know(labels, rows), *who_loses(labels, rows)]
 
 
 def _verdicts(rows: Sequence[Row]) -> Columns:

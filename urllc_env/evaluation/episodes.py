@@ -28,7 +28,7 @@ from urllc_env.evaluation.split_jobs import SplitJob
 from urllc_env.evaluation.stopping import Goal, Run
 from urllc_env.evaluation.tally import Tally
 from urllc_env.evaluation.traffic_result import BOUND, COUNT, SPLITTING, USER_TARGET, TrafficResult
-from urllc_env.evaluation.warm_up import first_try, next_try
+from urllc_env.evaluation.warm_up import next_try
 from urllc_env.instances.streams import distinct_problems, held_out_rng
 from urllc_env.network.source import NetworkSource
 from urllc_env.network.state import NetworkScheduler
@@ -128,7 +128,7 @@ def evaluate_traffic(
 
     job = EpisodeJob(
         schedulers=lambda: nullcontext(schedulers),
-        warm_ups=dict.fromkeys(schedulers, _first_warm_up(kind) if warm_up is None else warm_up),
+        warm_ups=dict.fromkeys(schedulers, kind.first_warm_up() if warm_up is None else warm_up),
         kind=kind,
         rng=held_out_rng(split, seed),
         indices=range(episodes),
@@ -176,10 +176,6 @@ def _last_episode(kind: Kind, episodes: int, max_episodes: int) -> int:
     if samples is None:
         return last
     return max(episodes, min(last, samples // kind.source.length))
-
-
-def _first_warm_up(kind: Kind) -> int:
-    return first_try(kind.enough_warm_up(), kind.source.deadlines)
 
 
 def _few_episodes(job: EpisodeJob) -> EpisodeJob:

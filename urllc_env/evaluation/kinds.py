@@ -24,7 +24,7 @@ from urllc_env.evaluation.tally import (
     due_packets,
 )
 from urllc_env.evaluation.traffic_result import COUNT, SPLITTING, NetworkResult, TrafficResult
-from urllc_env.evaluation.warm_up import enough_slots, filling_slots
+from urllc_env.evaluation.warm_up import enough_slots, filling_slots, first_try
 from urllc_env.instances.streams import held_out_part
 from urllc_env.names import require_known
 from urllc_env.network.source import NetworkSource
@@ -56,6 +56,10 @@ class Kind(ABC):
         """The slots after which even the slowest queues have settled."""
         one_cell = slice(self.source.scenario.num_users)
         return enough_slots(self.source.arrivals.rates[one_cell], self.source.deadlines[one_cell])
+
+    def first_warm_up(self) -> int:
+        """The slots to begin with, before it is seen whether the queues still fill."""
+        return first_try(self.enough_warm_up(), self.source.deadlines)
 
     def prepared(self, estimator: str, fixed_drops: int | None, rng: np.random.Generator) -> Self:
         """For these arguments of `evaluate_traffic`. `rng` is its stream of episodes."""

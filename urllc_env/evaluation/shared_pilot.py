@@ -9,7 +9,6 @@ from urllc_env.evaluation.jobs import EpisodeJob, Runner
 from urllc_env.evaluation.kinds import kind_of
 from urllc_env.evaluation.split_jobs import SplitJob
 from urllc_env.evaluation.traffic_result import SPLITTING, USER_TARGET
-from urllc_env.evaluation.warm_up import first_try
 from urllc_env.instances.streams import held_out_rng
 from urllc_env.network.source import NetworkSource
 from urllc_env.simulation.episodes import EpisodeSource
@@ -65,9 +64,7 @@ class SharedPilot:
     ) -> SplitJob:
         kind = kind_of(source, _SPLIT)
         kind = kind.prepared(SPLITTING, self.fixed_drops, held_out_rng(_SPLIT, seed))
-        warm_up = self.warm_up
-        if warm_up is None:
-            warm_up = first_try(kind.enough_warm_up(), kind.source.deadlines)
+        warm_up = kind.first_warm_up() if self.warm_up is None else self.warm_up
         job = EpisodeJob(
             schedulers=lambda: nullcontext(schedulers),
             warm_ups=dict.fromkeys(schedulers, warm_up),

@@ -161,9 +161,8 @@ class PriorityRule(NetworkRule):
 
     def scores(self, users: ReadyUsers) -> Floats:
         """(M,) Q⁻¹ of each try's target error."""
-        is_last = tries_in(users.slots_left, users.state) == 1
         early, last = (-NormalDist().inv_cdf(error) for error in (self.target, self.last_target))
-        return np.where(is_last, last, early)
+        return np.where(_is_last_try(users), last, early)
 
     def _serve_jointly(self, users: ReadyUsers, priorities: Floats) -> Floats:
         """One order over all stations. Only equal priorities let the channels decide."""
@@ -173,8 +172,7 @@ class PriorityRule(NetworkRule):
         margins_db = self.joint_margin_db + scores * self.joint_uncertainty_db
         margins = np.exp(NATS_PER_DB * (margins_db + self.offsets_db(users)))
         spare_db = np.maximum(margins_db - self.joint_least_margin_db, 0)
-        is_last = tries_in(users.slots_left, users.state) == 1
-        least_levels = np.exp(-NATS_PER_DB * spare_db * is_last)
+        least_levels = np.exp(-NATS_PER_DB * spare_db * _is_last_try(users))
         log_worth = joint.STRICT_ORDER * ranks.astype(np.float64)
         requests = joint.Requests(log_worth, needs, margins, least_levels)
         return joint.admitted_shares(users, requests, self.joint_layers)
@@ -189,6 +187,10 @@ class PriorityRule(NetworkRule):
         down = state.delivered.take(users.places) * targets / (1 - targets)
         offsets = self.outer_step_db * (state.failed_tries.take(users.places) - down)
         return np.asarray(offsets.clip(*_OFFSETS_DB))
+
+
+def _is_last_try(users: ReadyUsers) -> Bools:
+    return np.asarray(tries_in(users.slots_left, users.state) == 1)
 
 
 def lacking_nats(users: ReadyUsers) -> Floats:

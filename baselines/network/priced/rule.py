@@ -104,13 +104,21 @@ class Priced(NetworkRule):
             self.interference_spread_db * NATS_PER_DB, self.leakage_spread_db * NATS_PER_DB
         )
         packets = self._packets(users, neighbours, uncertainty)
-        stations = (users.station_starts, prices, budget, uncertainty)
+        starts = users.station_starts
 
-        planning = map(float, (self.layers, self.retry_cost, self.crowding_cost))
-        bids = make_bids(packets, *stations, *planning)
-        antennas = packets.channels.shape[2]
-        shares = allocate(users, Bids(*bids, packets.forecast), 1.0, antennas).shares
-        refine_powers(shares, packets, *stations)
+        weights, steepness, powers = make_bids(
+            packets,
+            starts,
+            prices,
+            budget,
+            uncertainty,
+            layers=float(self.layers),
+            retry_cost=float(self.retry_cost),
+            crowding_cost=float(self.crowding_cost),
+        )
+        bids = Bids(weights, steepness, powers, packets.forecast)
+        shares = allocate(users, bids, price=1.0, max_layers=packets.channels.shape[2]).shares
+        refine_powers(shares, packets, starts, prices, budget, uncertainty)
         return users.among_all(shares)
 
     def _packets(

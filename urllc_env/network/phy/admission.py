@@ -14,6 +14,7 @@ from urllc_env.compiler import compiled
 from urllc_env.network.phy.clusters import JointLinks
 from urllc_env.network.phy.joint_beams import balance, directions_at, equalised, highest_load
 from urllc_env.network.phy.joint_directions import Coupling, coupling_of
+from urllc_env.physics.sinr import row_gain
 
 _INVOLVED = 0.45
 """A user may be turned away if it holds back the others by this share of the most that any does."""
@@ -83,11 +84,7 @@ def _first_powers(links: JointLinks, members: Ints, targets: Floats) -> Floats:
     powers = np.empty(len(members))
     for entry, link in enumerate(members):
         start = links.strongest[link] * antennas
-        gain = 1e-30
-        for antenna in range(start, start + antennas):
-            gain += (
-                links.channels[link, antenna].real ** 2 + links.channels[link, antenna].imag ** 2
-            )
+        gain = 1e-30 + row_gain(links.channels[link, start : start + antennas])
         powers[entry] = targets[entry] / math.sqrt(gain)
     powers *= links.variances.shape[1] / powers.sum()
     return powers
