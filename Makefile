@@ -7,13 +7,14 @@ export OMP_NUM_THREADS ?= 1
 
 install: .venv/.installed-dev
 
+# The stem names an extra, or is "base" for the package alone, which every extra includes.
 .venv/.installed-%: pyproject.toml constraints.txt
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[$*]'
-	touch $@
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.$(filter-out [base],[$*])'
+	touch $@ .venv/.installed-base
 
 DEMO := runs/demo-$(shell date +%Y%m%d-%H%M%S)
-demo: install
+demo: .venv/.installed-base
 	$(BIN)/urllc train --scenario hotspot --out $(DEMO)
 	$(BIN)/urllc evaluate --scenario hotspot --instances 1000 --out $(DEMO)/results.md --methods \
 	agent=agent:$(DEMO),agent-raw=agent-raw:$(DEMO),exhaustive,sca-tuned,beam,greedy,strongest,random
