@@ -1,6 +1,7 @@
 """`urllc tune`, its file, and the rules that it makes."""
 
 import pickle
+import re
 import tomllib
 from pathlib import Path
 
@@ -65,6 +66,15 @@ def test_a_users_own_rule_is_tuned_and_named_by_its_file(urllc):
     assert "another setting: snr_db 10.0, not 20.0" in urllc(line, "--snr-db", 20).err
     exec(OWN, names := {})
     assert baselines.load_tuned(names["Strong"], "tuned.toml").least < 100
+
+
+def test_a_sweep_holds_a_tuned_file_against_its_points_and_no_other_setting(urllc):
+    write()
+    Path("three.toml").write_text("num_users = 3")
+    line = f"sweep {TRAFFIC} --methods max-weight:t.toml --scenario three.toml"
+    answer = urllc(line, "--grid", "num_users=4,8")
+    assert answer.code == 0
+    assert re.findall(r"another setting: .*num_users 8, not (\d+)", answer.err) == ["4"]
 
 
 def test_the_file_is_the_same_on_any_workers_and_test_episodes_are_not_used(urllc, monkeypatch):

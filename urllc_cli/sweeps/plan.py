@@ -1,5 +1,6 @@
 """A sweep's cells, one for each method at each point, and all that decides their results."""
 
+import warnings
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
@@ -119,7 +120,9 @@ def settings_of(base: Experiment, versions: list[Version]) -> dict[str, Any]:
 
 
 def _version(base: Experiment, method: Method) -> Version:
-    with plugins_of([method]) as imported:
+    with plugins_of([method]) as imported, warnings.catch_warnings():
+        # `base` need not be among the points. Each cell warns of its own setting.
+        warnings.filterwarnings("ignore", ".* was tuned for another setting")
         fingerprint = replace(base, methods=(method,)).fingerprint(method)
         home = method.folder if method.is_ours else plugin_home(method)
         return Version(method, fingerprint, home, as_sources(imported, home))
