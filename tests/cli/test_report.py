@@ -160,3 +160,13 @@ def test_the_page_in_a_browser(urllc):
         browser.close()
     assert not troubles
     assert [url for url in requests if not url.startswith("data:")] == [address]
+
+
+def test_short_episodes_are_no_fault_where_devices_get_verdicts(urllc):
+    write_site(GOOD)
+    line = f"{EVALUATE} --methods edf --user-target 1e-3"
+    shares, verdicts = urllc(line), urllc(line, "--target", 0.1)
+    assert "% of users within 1e-3" in " ".join(shares.out.split())
+    assert "raise --episode-length" in shares.err
+    assert "Devices that meet 1e-3 under edf" in verdicts.out
+    assert "raise --episode-length" not in verdicts.err

@@ -91,7 +91,11 @@ class OnNetwork(OverTime):
         remarks = frame_remarks(rows)
         target = rows[0]["user_target"]
         packets = min(row["packets_per_user"] for row in rows)
-        if self.run_options.user_target is not None and packets * target < _LOSSES_TO_TELL:
+        # A device's verdict rests on all episodes, and takes the place of the share of users.
+        shows_share = self.run_options.user_target is not None and not all(
+            row.get("device_verdicts") for row in rows
+        )
+        if shows_share and packets * target < _LOSSES_TO_TELL:
             remarks.append(
                 f"a user has about {packets:.0f} packets in an episode, too few to tell a loss of "
                 f"{target:g}, so the share of users who meet it flatters; raise --episode-length"
