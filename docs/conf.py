@@ -24,8 +24,8 @@ html_show_copyright = html_copy_source = smartquotes = False
 _ROOT = Path(__file__).parents[1]
 _CONTENTS = {
     "Start": "model glossary",
-    "Tutorials": "tutorials/first-agent tutorials/own-scheduler tutorials/own-channels "
-    "tutorials/agent-per-station",
+    "Tutorials": "tutorials/paper tutorials/site tutorials/first-agent "
+    "tutorials/agent-per-station tutorials/own-channels",
     "Environments": "environments envs/mask envs/sequential envs/band envs/traffic envs/network "
     "stock-algorithms",
     "One cell": "methods results letter estimates band traffic",
