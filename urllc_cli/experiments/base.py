@@ -202,7 +202,7 @@ class Experiment(ABC):
         return make_scenario(**options).with_blocks(False)
 
     def controls(self) -> list[Method]:
-        """Methods without which a table would mislead: they show what an agent's network adds."""
+        """Methods without which a table would mislead: they show what a neural network adds."""
         if not any(method.is_agent for method in self.methods):
             return []
         listed = {m.name for m in self.methods if m.is_ours and not m.tuned}
