@@ -60,10 +60,11 @@ def read(path):
 
 
 def test_paper(follow):
+    tiny_search = "--budget 20 --episodes 1 --episode-length 14 --warm-up 7 --workers 1"
     smaller = {
         "episode_length = 70": "episode_length = 42",
-        "--budget 48 --episodes 10": "--budget 20 --episodes 1 --workers 1",
-        "--budget 100 --episodes 5": "--budget 20 --episodes 1 --workers 1",
+        "--budget 48 --episodes 10": tiny_search,
+        "--budget 100 --episodes 5": tiny_search,
         "--episodes 50": "--episodes 2 --workers 1",
         "120,160,200,240,280": "160,300",
         "30,70": "120",
