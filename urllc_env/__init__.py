@@ -4,9 +4,10 @@ from importlib import metadata
 
 from urllc_env.envs.features import network_features
 from urllc_env.envs.registration import parallel_env, register_environments
-from urllc_env.envs.rewards import Outcome, minus_misses
+from urllc_env.envs.rewards import Outcome, minus_expected_misses, minus_misses
 from urllc_env.envs.weights import shares_from_weights
 from urllc_env.evaluation.episodes import evaluate_traffic
+from urllc_env.evaluation.found_starts import find_starts
 from urllc_env.evaluation.slots import evaluate
 from urllc_env.feasibility.checkers import Verdict, check
 from urllc_env.feasibility.errors import SolverFailure
@@ -27,6 +28,7 @@ from urllc_env.replays import replay
 from urllc_env.simulation.episodes import EpisodeSource
 from urllc_env.simulation.queues import TrafficState
 from urllc_env.simulation.traffic import Traffic
+from urllc_env.splitting.starts import Starts
 
 __version__ = metadata.version("urllc-env")
 __all__ = [
@@ -41,6 +43,7 @@ __all__ = [
     "Scenario",
     "Schedule",
     "SolverFailure",
+    "Starts",
     "Traffic",
     "TrafficState",
     "Verdict",
@@ -49,11 +52,13 @@ __all__ = [
     "error_probability",
     "evaluate",
     "evaluate_traffic",
+    "find_starts",
     "held_out_problems",
     "load_channels",
     "make_network",
     "make_scenario",
     "min_sinr",
+    "minus_expected_misses",
     "minus_misses",
     "network_features",
     "parallel_env",

@@ -40,8 +40,11 @@ class EachStation(VecEnvWrapper):
         )
 
     def _station_infos(self, info: dict[str, Any]) -> list[dict[str, Any]]:
-        """Of one network's `info`, what Stable-Baselines3 and the run's log read."""
+        """Of one network's `info`, its weight, and what Stable-Baselines3 and the log read."""
         infos = [{"served": served} for served in info["served"].reshape(self._stations, -1)]
+        if "start_weight" in info:
+            for own in infos:
+                own["start_weight"] = info["start_weight"]
         if "terminal_observation" in info:
             last = split_rows(self._by_station(as_one_row(info["terminal_observation"])))
             for own, observation in zip(infos, last, strict=True):

@@ -14,7 +14,7 @@ import pytest
 from support import complex_normal
 
 import baselines
-from urllc_env import evaluate_traffic, make_network
+from urllc_env import evaluate_traffic, find_starts, make_network, minus_expected_misses
 from urllc_env.envs.registration import ENV_IDS, TRAFFIC_V1_ID
 from urllc_env.instances.make_scenario import FIELDS
 from urllc_env.simulation.traffic import TRAFFIC_FIELDS
@@ -224,6 +224,60 @@ def test_the_joint_rules_run_beside_every_setting(env):
                 source = make_network(**options_of(env, changed, changed))
                 results = evaluate_traffic(rules, source, 1, strict=rules, warm_up=2)
             assert all(result.calls and not result.failures for result in results), name
+
+
+def rewards_of(env, **options):
+    """Of three seeded episodes, each in a network that sends at random."""
+    made = gym.make(IDS[env], disable_env_checker=True, **options)
+    made.action_space.seed(0)
+    rewards = []
+    for seed in range(3):
+        steps = [made.reset(seed=seed), made.step(made.action_space.sample())]
+        while not steps[-1][3]:
+            steps.append(made.step(made.action_space.sample()))
+        rewards += [step[1] for step in steps[1:]]
+    return rewards
+
+
+def settings_of(env):
+    """Those that `env` takes alone. In a frame, only the frame's own."""
+    return [
+        name for name in SETTINGS if (name in FRAME) == (env == "frame") and together(env, name)[0]
+    ]
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("env", ["network", "frame"])
+def test_the_smoother_reward_has_an_effect_beside_every_setting(env):
+    for name in settings_of(env):
+        # The two rewards differ only where a last try may go either way, so the links get worse.
+        risks = [{"coding_gap_db": gap} for gap in (15, 25, 5, 20, 30, 10)]
+        if name in ("coding_gap_db", "snr_db"):
+            risks = [{"snr_db": snr} for snr in (85, 90, 80, 95, 75)]
+        if env == "frame":
+            risks = [risk | {"episode_length": 40} for risk in risks]
+        each = (options_of(env, [name], [name]) | risk for risk in risks)
+        assert any(
+            rewards_of(env, reward=minus_expected_misses, **options) != rewards_of(env, **options)
+            for options in each
+        ), name
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("env", ["network", "frame"])
+def test_a_setting_beside_starts_has_an_effect_or_is_refused(env):
+    rule = baselines.make("edf", env="network")
+    starts = find_starts(rule, make_network(**BASE[env]), count=4, episodes=2)
+    assert rewards_of(env, starts=starts) != rewards_of(env, **BASE[env])
+    alone = gym.make(IDS[env], starts=starts)
+    for name, (value, _) in SETTINGS.items():
+        if name in ("action", "observation"):
+            made = gym.make(IDS[env], starts=starts, **{name: value})
+            assert getattr(made, f"{name}_space") != getattr(alone, f"{name}_space")
+            assert len(rewards_of(env, starts=starts, **{name: value})) == 3 * starts.slots
+        else:
+            with pytest.raises(ValueError, match=f"^{name} cannot be given beside starts[^\n]*$"):
+                gym.make(IDS[env], starts=starts, **{name: value})
 
 
 def as_word(value):

@@ -1,6 +1,7 @@
 """`URLLC-Network-v0`: many stations that interfere, with queues over a band and HARQ."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, cast
 
 import numpy as np
@@ -29,6 +30,9 @@ from urllc_env.network.state import NetworkState, refuse_under_joint
 from urllc_env.physics.problem import ProblemBatch
 from urllc_env.pictures.scene import NetworkScene
 from urllc_env.simulation.traffic import TRAFFIC_FIELDS
+from urllc_env.splitting.decoding import loss_chances
+from urllc_env.splitting.resumed import ResumedNetwork
+from urllc_env.splitting.starts import Starts
 
 _INFO_KEYS = ("served", "missed", "delay", "arrived", "sinr", "beamformers", "power")
 
@@ -49,6 +53,9 @@ def play_slot(network: Network, action: NDArray[Any]) -> tuple[NetworkReport, Ou
         missed=report.missed.copy(),
         miss_share=miss_share,
     )
+    if "link" not in network.source.own_stages:
+        # Of the network it reads only the setting, so the slot that is now open does not matter.
+        outcome.loss_chances = partial(loss_chances, network, report)
     return report, outcome
 
 
@@ -58,6 +65,7 @@ class NetworkSimulator(Simulator):
     override_names = (*TRAFFIC_FIELDS, *STAGE_METHODS, *Simulator.override_names)
     actions = ("mask", "power", "weights")
     own_observation: OwnObservation | None = None
+    _resumed: ResumedNetwork | None = None
 
     def __init__(
         self,
@@ -69,6 +77,7 @@ class NetworkSimulator(Simulator):
         observation_space: spaces.Space[Any] | None = None,
         record: bool = False,
         reward: Reward = minus_misses,
+        starts: Starts | None = None,
         **options: Any,
     ) -> None:
         if callable(observation):
@@ -82,9 +91,14 @@ class NetworkSimulator(Simulator):
         if not isinstance(record, bool):
             raise ValueError(f"record must be True or False, got {record!r}")
         _require_checker_in_use(action, options)
+        if starts is not None:
+            scenario = self._network_of(starts, scenario, options)
         super().__init__(count, scenario or DEFAULT_SCENARIO, reward=reward, **options)
         _require_fit_for_joint(self.episodes.scenario.cooperation, action, options)
         self.network = Network(self.episodes, count, self.check)
+        if starts is not None:
+            self._resumed = ResumedNetwork(starts, count, self.check)
+            self.network = cast(Network, self._resumed)
         self._records = record
         users = self.network.shape[2]
         self.observation_space, self.action_space = self.spaces_for(users)
@@ -116,11 +130,28 @@ class NetworkSimulator(Simulator):
             warn_of_whole_file()
         return self.episodes.scenario
 
+    def _network_of(self, starts: Starts, scenario: Any, options: dict[str, Any]) -> Any:
+        if not isinstance(starts, Starts):
+            raise ValueError(f"starts must come from find_starts, got a {type(starts).__name__}")
+        given = [name for name in options if name in self.override_names]
+        for name in given if scenario is None else ["scenario"]:
+            raise ValueError(
+                f"{name} cannot be given beside starts, which bring the network that they were "
+                "found in, and the slots of an episode"
+            )
+        return starts.network
+
+    def _has_loss_chances(self) -> bool:
+        return "link" not in self.episodes.own_stages
+
     def reset(self, rngs: Generators, rows: Ints | None = None) -> None:
         each = [rngs] * self.count if isinstance(rngs, np.random.Generator) else rngs
         starting = np.arange(self.count) if rows is None else rows
-        episodes = [self.episodes.draw(each[row]) for row in starting]
-        self._arrived = self.network.start(episodes, rows)
+        if self._resumed is None:
+            episodes = [self.episodes.draw(each[row]) for row in starting]
+            self._arrived = self.network.start(episodes, rows)
+        else:
+            self._arrived = self._resumed.resume(each, starting)
         self.problems = self.network.problems
         # The stations' history holds the last powers too, so they are not changed in place.
         self._last_powers = self._last_powers.copy()
@@ -168,6 +199,8 @@ class NetworkSimulator(Simulator):
             action = as_action(actions, (count, blocks * users), is_mask=self.action == "mask")
         true_channels = np.asarray(network.true_channels) if self._records else None
         report, self.outcome = play_slot(network, action.reshape(network.shape))
+        if self._resumed is not None:
+            self.outcome.start_weight = self._resumed.weights.copy()
         self.problems = network.problems
         self._arrived = report.arrived
         self._last_powers = report.power
@@ -219,6 +252,8 @@ class NetworkSimulator(Simulator):
         info = {key: value.copy() for key, value in results.items()}
         if self.action == "weights":
             info["mask"] = info["power"] > 0
+        if self._resumed is not None:
+            info["start_weight"] = self._resumed.weights.copy()
         if true_channels is not None:
             info["true_channels"] = true_channels
         if self._real_info:
@@ -264,11 +299,15 @@ class NetworkEnv(SingleEnv):
         yet known. With `observation="features"`, one flat `Box` of a few numbers per user. With
         a function of the `NetworkState`, what that returns, in `observation_space`.
     Reward:
-        Minus the packets whose deadline passed.
+        Minus the packets whose deadline passed. `reward=minus_expected_misses` has the same mean,
+        and counts a last try by its probability of failing.
     End:
         Truncates after `episode_length` slots and never terminates. `info` has (U,) each "served",
         "missed", "delay" and "arrived"; (B, U) each "sinr", true and linear, and "power"; and
         "beamformers" (B, Nt, U). With `record`, it has "true_channels" (B, U, S, Nt).
+    Starts:
+        With `starts` from `find_starts`, an episode begins in one of those states, on their
+        network, and is truncated after `starts.slots`. `info` has the state's "start_weight".
     Joint transmission:
         With `cooperation="joint"`, a share is of all S budgets, and "beamformers" is (B, S·Nt, U).
         "channels" and "csi_error" hold each user's links from all its serving stations, in the
@@ -276,7 +315,7 @@ class NetworkEnv(SingleEnv):
     Arguments:
         `scenario`, by default "workshop", and the settings of `make_network`; `action`;
         `observation` and `observation_space`; `checker` and `solver` for masks; `record`;
-        `reward`; `render_mode`; `real_info`.
+        `reward`; `starts`; `render_mode`; `real_info`.
     """
 
     simulator_class = NetworkSimulator

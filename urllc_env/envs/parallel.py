@@ -23,7 +23,7 @@ from urllc_env.network.state import NetworkState, refuse_under_joint
 from urllc_env.pictures import RENDER_METADATA
 
 _USER_AXES = {"sinr": 1, "power": 1, "mask": 1, "beamformers": 2, "true_channels": 1}
-"""In `info`. The other entries have users first."""
+"""In `info`. The other entries have users first, but for the one number "start_weight"."""
 # The entries of the mask that `MultiBinary.sample` takes.
 _FORCED_TO_ZERO = np.int8(0)
 _FREE = np.int8(2)
@@ -188,6 +188,7 @@ class StationsEnv(FixedSettings, ParallelEnv):  # type: ignore[misc]
         assert whole.miss_share is not None
         users = self._users[agent]
         budget = self._blocks * self._simulator.problems.power
+        chances = whole.loss_chances
         own = Outcome(
             served=whole.served[:, users],
             feasible=whole.feasible,
@@ -196,6 +197,8 @@ class StationsEnv(FixedSettings, ParallelEnv):  # type: ignore[misc]
             terminated=whole.terminated,
             missed=whole.missed[:, users],
             miss_share=whole.miss_share[:, users],
+            loss_chances=None if chances is None else lambda: chances()[:, users],
+            start_weight=whole.start_weight,
         )
         return float(np.asarray(self._simulator.reward(own)).item())
 
@@ -221,5 +224,5 @@ def _info_of(users: slice, info: dict[str, Any]) -> dict[str, Any]:
     own = {}
     for key, value in info.items():
         leading_axes = (slice(None),) * _USER_AXES.get(key, 0)
-        own[key] = value[*leading_axes, users]
+        own[key] = value if key == "start_weight" else value[*leading_axes, users]
     return own

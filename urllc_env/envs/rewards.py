@@ -28,10 +28,16 @@ class Outcome:
     """Over time only. (N, K) packets whose deadline passed in this slot."""
     miss_share: Floats | None = None
     """Over time only. (N, K) the share of each user's packets missed before this slot."""
+    loss_chances: Callable[[], Floats] | None = None
+    """On a network with the built-in link stage only. Call it for (N, U) `missed`, with each last
+    try counted by its probability of failing. It is computed only then."""
+    start_weight: Floats | None = None
+    """On a network with `starts` only. (N,) the weight of the state that the episode began in."""
 
 
 Reward = Callable[[Outcome], ArrayLike]
 """Returns (N,) rewards."""
+NO_LOSS_CHANCES = "minus_expected_misses needs URLLC-Network-v0 with its built-in link stage"
 
 
 def users_served(outcome: Outcome) -> Ints:
@@ -53,6 +59,18 @@ def minus_misses(outcome: Outcome) -> Ints:
     assert outcome.missed is not None
     misses: Ints = outcome.missed.sum(axis=1)
     return -misses
+
+
+def minus_expected_misses(outcome: Outcome) -> Floats:
+    """(N,) a network's smoother reward, with the mean of `minus_misses` under any policy.
+
+    A packet that is sent in its last slot counts by its probability of failing there, given its
+    true SINRs and that its earlier tries failed. Any other packet counts as 0 or 1.
+    """
+    if outcome.loss_chances is None:
+        raise ValueError(NO_LOSS_CHANCES)
+    losses: Floats = outcome.loss_chances().sum(axis=1)
+    return -losses
 
 
 def user_added(outcome: Outcome) -> Bools:

@@ -18,7 +18,13 @@ from urllc_env.decoding.weights import heaviest_masks
 from urllc_env.envs.encoding import box, problem_spaces
 from urllc_env.envs.features import FEATURES, LIMIT, Features
 from urllc_env.envs.infeasible import InfeasibleRule
-from urllc_env.envs.rewards import Outcome, Reward, users_served
+from urllc_env.envs.rewards import (
+    NO_LOSS_CHANCES,
+    Outcome,
+    Reward,
+    minus_expected_misses,
+    users_served,
+)
 from urllc_env.envs.starts import Generators, Streams, given_problems, require_one_budget
 from urllc_env.envs.weights import as_weights
 from urllc_env.feasibility.checkers import Check, Verdicts, check_batch
@@ -75,6 +81,8 @@ class Simulator(ABC):
         if scenario is None:
             scenario = default_scenario(self.default_scenario, overrides)
         self.source = self._make_source(scenario, overrides)
+        if reward is minus_expected_misses and not self._has_loss_chances():
+            raise ValueError(NO_LOSS_CHANCES)
         self.has_error = self.source.has_error
         self._real_info = real_info
         self._streams = Streams(self.source)
@@ -165,6 +173,9 @@ class Simulator(ABC):
 
     def _make_source(self, scenario: ScenarioLike, overrides: dict[str, Any]) -> ProblemSource:
         return _as_source(scenario, overrides).with_blocks(self.has_blocks)
+
+    def _has_loss_chances(self) -> bool:
+        return False
 
     def _show(self, **more: spaces.Space[Any]) -> None:
         """Observe the problem and `more`."""

@@ -22,7 +22,7 @@ from urllc_env.network.source import NetworkSource
 from urllc_env.physics.floor import NetworkDrop
 from urllc_env.splitting.pilot import Pilot
 from urllc_env.splitting.plan import Plan
-from urllc_env.splitting.population import Copies, Decider, Population, Steering
+from urllc_env.splitting.population import Copies, Decider, Observer, Population, Steering
 
 # Beside the seed. The validation and test episodes have 1 and 2.
 _PILOT_STREAM, _COPIES_STREAM = 3, 4
@@ -84,6 +84,15 @@ class SplitJob(EpisodeJob):
                 played[name] = counter.played(player, due)
         unknown = np.full(len(episodes), np.nan)
         return Tally(self.indices, PacketCounts(due.sum(axis=1), unknown, unknown), played)
+
+    def observe(
+        self, name: str, episodes: Sequence[Any], observer: Observer, rng: np.random.Generator
+    ) -> None:
+        """Play any `episodes` with their copies, for an `observer` in place of the tally."""
+        with self.schedulers() as schedulers:
+            started = _started(self._player(name, schedulers[name]), self.kind.source, episodes)
+            copies = Copies.first(*started, self.plan, rng)
+            Population(self.steerings[name], observer, self.plan, rng).play(copies)
 
     def steered(self, runner: Runner, minutes: float | None) -> "SplitJob":
         """This job, after a pilot for each scheduler.

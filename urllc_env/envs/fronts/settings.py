@@ -38,6 +38,7 @@ _FIXED = frozenset(
         "observation",
         "record",
         "reward_scope",
+        "starts",
     }
 ) - {"name"}
 
