@@ -9,7 +9,6 @@ from urllc_env.network.ready import ReadyUsers
 from urllc_env.network.state import NetworkState
 from urllc_env.physics.packets import GAP, NATS
 
-_PERIODS_READ = 2
 _NEAR = 0.6
 """A packet is tried if it could gather this share of what it lacks, as its channel may improve."""
 
@@ -33,9 +32,12 @@ def has_a_chance(users: ReadyUsers, snr: Floats) -> Bools:
     return np.asarray(nats >= _NEAR * (1 - users.gathered) * users.packets[:, NATS])
 
 
-def with_earlier_periods(users: ReadyUsers, forecast: Floats, weight: float) -> Floats:
+def with_earlier_periods(
+    users: ReadyUsers, forecast: Floats, weight: float, newest_share: float = 0.5
+) -> Floats:
     """(B, M) `forecast`, moved by `weight` towards the reports of this slot in earlier periods.
 
+    Of that weight, the newest period has `newest_share`, and the one before it the rest.
     A user with no period, or whose reports do not reach back so far, keeps its forecast.
     """
     state = users.state
@@ -48,8 +50,8 @@ def with_earlier_periods(users: ReadyUsers, forecast: Floats, weight: float) -> 
     change = np.zeros(forecast.shape)
     for period in np.unique(periods[np.isfinite(periods)]).tolist():
         first = math.ceil(newest / period)
-        for back in range(first, first + _PERIODS_READ):
+        for back, share in ((first, newest_share), (first + 1, 1 - newest_share)):
             age = round(back * period) - newest
             is_known = (periods == period) & (heard > age)
-            change += (users.pick_blocks(reports.at(age)) - forecast) * is_known
-    return forecast + weight / _PERIODS_READ * change
+            change += (users.pick_blocks(reports.at(age)) - forecast) * (share * is_known)
+    return forecast + weight * change

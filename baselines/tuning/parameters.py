@@ -67,6 +67,14 @@ def values_of(rule: Any) -> dict[str, float]:
     return values
 
 
+def identifying_values(rule: Any) -> dict[str, float]:
+    """`values_of`, less any `later_parameters` at their defaults, which stored results lack."""
+    kind = type(_innermost(rule))
+    later = getattr(kind, "later_parameters", ())
+    values = values_of(rule).items()
+    return {name: at for name, at in values if name not in later or at != getattr(kind, name)}
+
+
 def _innermost(rule: Any) -> Any:
     """Our adapters hold the rule as `method`."""
     while not hasattr(rule, "tunable") and hasattr(rule, "method"):

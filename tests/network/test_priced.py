@@ -10,6 +10,7 @@ import baselines
 from baselines.network.forecasts import with_earlier_periods
 from baselines.network.priced.costs import failure_costs
 from baselines.network.priced.neighbours import neighbours_of
+from baselines.tuning.parameters import identifying_values
 from urllc_env import evaluate_traffic, make_network
 from urllc_env.network.ready import ReadyUsers
 
@@ -135,3 +136,49 @@ def test_just_the_parameters_in_effect_change_a_decision(name, cooperation):
             if any(not np.array_equal(other.select(s), usual.select(s)) for s in states):
                 changing.add(parameter)
     assert changing == set(usual.in_effect(cooperation))
+
+
+def in_a_frame(rule=PRICED, slots=22):
+    network = started(4, **SMALL_FRAME | {"num_devices": 50})
+    for _ in range(slots):
+        network.send(rule.select(network.state()))
+    return network.state()
+
+
+def test_the_newest_period_can_have_all_the_weight():
+    users = ReadyUsers(in_a_frame())
+    found = with_earlier_periods(users, users.interference, 1.0, newest_share=1.0)
+    newest = users.pick_blocks(users.state.interference_history[:, 3])
+    np.testing.assert_allclose(found, newest, atol=1e-9 * found.max())
+
+
+def test_keeping_makes_users_stay_on_their_blocks():
+    def share_kept(keeping_db):
+        rule = replace(PRICED, keeping_db=keeping_db)
+        state = in_a_frame(rule)
+        is_sent = rule.select(state) > 0
+        return (state.share_history[:, 6] > 0)[is_sent].mean()
+
+    assert share_kept(6) > share_kept(0) + 0.03
+
+
+def test_a_retry_costs_more_for_a_weak_user_and_before_a_busy_slot():
+    state = in_a_frame(replace(PRICED, price=1e3, urgency=8))  # so that some first tries fail
+    plain = PRICED.situation(state)
+    can_retry = plain.packets.slots_left == 5
+    assert 0 < can_retry.sum() < len(can_retry)
+
+    def factors(**parameters):
+        return replace(PRICED, **parameters).situation(state).packets.costs / plain.packets.costs
+
+    geometry = state.geometry.take(plain.users.places).clip(0.1, 30)
+    np.testing.assert_allclose(factors(edge_cost=1), np.where(can_retry, 1.35 / geometry, 1))
+    # A retry goes 4 slots on, so a period of 7 ago it was 3 slots before this one.
+    by_station = state.share_history.reshape(4, -1, 3, 2, 50).sum(axis=4).mean(axis=2) + 0.02
+    busier = (by_station[:, 2] / by_station[:, 6]).take(plain.users.places // 50)
+    np.testing.assert_allclose(factors(busy_retry_cost=1), np.where(can_retry, busier, 1))
+
+
+def test_parameters_that_stored_sweeps_lack_count_only_once_they_are_set():
+    assert len(identifying_values(PRICED)) == 15
+    assert identifying_values(replace(PRICED, keeping_db=1))["keeping_db"] == 1

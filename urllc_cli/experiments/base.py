@@ -12,7 +12,7 @@ import baselines
 from baselines.band.search import BandSearch
 from baselines.registry import CONTROLS, TUNABLE, method_names
 from baselines.tuning.files import TunedFile, flat_setting
-from baselines.tuning.parameters import Parameter, parameters_of, values_of
+from baselines.tuning.parameters import Parameter, identifying_values, parameters_of
 from urllc_cli.experiments.progress import Advance
 from urllc_cli.experiments.run_options import RunOptions
 from urllc_cli.idle import Idle
@@ -136,7 +136,7 @@ class Experiment(ABC):
             return f"{method.name}  {scheduler.fingerprint()}"
         own = method.name if method.is_ours else plugin_fingerprint(method)
         is_shipped = method.is_ours and self.shipped_file(method.name) and not self.has_first_rules
-        return f"{own} {values_of(scheduler)}" if method.tuned or is_shipped else own
+        return f"{own} {identifying_values(scheduler)}" if method.tuned or is_shipped else own
 
     def describe(self) -> dict[str, Any]:
         """What decides the problems."""

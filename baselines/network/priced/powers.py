@@ -60,7 +60,7 @@ def refine_powers(
         first, last = station_starts[turn], station_starts[turn + 1]
         if first == last:
             continue
-        _list_layers(shares, packets, layers, first, last)
+        list_layers(shares, packets, layers, first, last)
         for number in range(_STEPS):
             for block in range(num_blocks):
                 if number % 2 == 0 and layers.sizes[block]:  # beams change slowly with the powers
@@ -77,7 +77,7 @@ def refine_powers(
 
 
 @step
-def _list_layers(shares: Floats, packets: Packets, layers: Layers, first: int, last: int) -> None:
+def list_layers(shares: Floats, packets: Packets, layers: Layers, first: int, last: int) -> None:
     """The station's users are those from `first` up to `last`, here and below."""
     for block in range(len(shares)):
         size = 0

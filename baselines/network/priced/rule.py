@@ -6,17 +6,17 @@ from typing import ClassVar
 import numpy as np
 
 from baselines.network import joint
-from baselines.network.forecasts import with_earlier_periods
+from baselines.network.forecasts import round_trip, with_earlier_periods
 from baselines.network.priced.bids import Packets, make_bids
 from baselines.network.priced.costs import failure_costs
 from baselines.network.priced.in_flight import in_flight, may_repeat
 from baselines.network.priced.neighbours import LEAST_ACTIVITY, Neighbours, neighbours_of
-from baselines.network.priced.powers import refine_powers
 from baselines.network.priced.risk import Uncertainty
+from baselines.network.priced.situation import Situation
 from baselines.network.rule import NATS_PER_DB, NetworkRule
 from baselines.tuning.parameters import Parameter
 from urllc_env.arrays import Floats
-from urllc_env.network.allocation import Bids, allocate
+from urllc_env.network.allocation import Bids
 from urllc_env.network.ready import ReadyUsers
 from urllc_env.network.state import NetworkState
 from urllc_env.physics.packets import BLOCKLENGTH, NATS
@@ -25,6 +25,10 @@ from urllc_env.physics.packets import BLOCKLENGTH, NATS
 # neighbours then bring less, so the same reports stand for more activity, and a higher price.
 _GAIN_WHEN_AVOIDING = 0.75
 _PRICE_WHEN_AVOIDING = 1.8
+_USUAL_GEOMETRY = 1.35
+"""`edge_cost` leaves such a user's cost as it is."""
+_GEOMETRIES = (0.1, 30.0)
+"""Beyond these it changes the cost no further."""
 _LEAST_LOG_ODDS = 1.6
 """Of a try's success, under joint transmission. Overload takes any margin beyond that."""
 
@@ -58,6 +62,16 @@ class Priced(NetworkRule):
     """The users that a block is planned to hold, as a share of the antennas."""
     last_period: float = 0.44
     """For periodic users, the forecast's share of the reports from this slot of earlier periods."""
+    newest_period: float = 0.5
+    """The newest period's part of that share. The one before it has the rest."""
+    keeping_db: float = 0.0
+    """A block that a user had a period ago counts as so much quieter when blocks are chosen. Users
+    then keep their blocks, and the neighbours' forecasts come true more often."""
+    edge_cost: float = 0.0
+    """If a retry can follow, the cost of failing falls with the user's geometry to this power."""
+    busy_retry_cost: float = 0.0
+    """It also rises, to this power, with the station's power in the retry's slot over this one's,
+    both as they were a period ago."""
     own_history: float = 0.9
     last_slot: float = 0.13
     joint_layers: float = 0.77
@@ -74,6 +88,13 @@ class Priced(NetworkRule):
         "joint_spread_db",
         "joint_risk",
     )
+    later_parameters: ClassVar[tuple[str, ...]] = (
+        "newest_period",
+        "keeping_db",
+        "edge_cost",
+        "busy_retry_cost",
+    )
+    """At their defaults, the rule is what it was before it had them."""
     tunable: ClassVar[dict[str, Parameter]] = {
         "price": Parameter(0.5, log=True),
         "urgency": Parameter(0.35, 0, 12),
@@ -85,6 +106,10 @@ class Priced(NetworkRule):
         "retry_margin": Parameter(0.35, 0, 10),
         "layers": Parameter(0.12, 0.01, 2, log=True),
         "last_period": Parameter(0.15, 0, 1),
+        "newest_period": Parameter(0.15, 0, 1),
+        "keeping_db": Parameter(1.0, 0, 20),
+        "edge_cost": Parameter(0.25, -3, 3),
+        "busy_retry_cost": Parameter(0.4, -3, 3),
         **NetworkRule.tunable,
         "joint_layers": Parameter(0.15, 0.01, 2, log=True),
         "joint_spread_db": Parameter(0.3, 0.01, 20, log=True),
@@ -94,38 +119,57 @@ class Priced(NetworkRule):
     def decide(self, state: NetworkState) -> Floats:
         if state.cooperation == "joint":
             return self._decide_jointly(state)
+        situation = self.situation(state)
+        return situation.users.among_all(situation.shares(self.bids(situation)))
+
+    def situation(self, state: NetworkState) -> Situation:
+        """What the stations make of a `state` without joint transmission."""
         users = ReadyUsers(state, may_repeat(state))
         neighbours = neighbours_of(state)
         prices = neighbours.prices(self.price)
         if state.cooperation == "beams":
             prices *= _PRICE_WHEN_AVOIDING
-        budget = state.problems.power
         uncertainty = Uncertainty(
             self.interference_spread_db * NATS_PER_DB, self.leakage_spread_db * NATS_PER_DB
         )
         packets = self._packets(users, neighbours, uncertainty)
-        starts = users.station_starts
+        situation = Situation(users, neighbours, packets, prices, uncertainty)
+        self._weigh_retries(situation)
+        return situation
 
+    def bids(self, situation: Situation) -> Bids:
+        """What each packet asks for. It adds the cost of a retry to the packets' `costs`."""
         weights, steepness, powers = make_bids(
-            packets,
-            starts,
-            prices,
-            budget,
-            uncertainty,
+            situation.packets,
+            *situation.terms,
             layers=float(self.layers),
             retry_cost=float(self.retry_cost),
             crowding_cost=float(self.crowding_cost),
         )
-        bids = Bids(weights, steepness, powers, packets.forecast)
-        shares = allocate(users, bids, price=1.0, max_layers=packets.channels.shape[2]).shares
-        refine_powers(shares, packets, starts, prices, budget, uncertainty)
-        return users.among_all(shares)
+        forecast = situation.packets.forecast
+        if self.keeping_db:
+            held_blocks = situation.earlier.held_blocks
+            forecast = forecast * np.exp(-self.keeping_db * NATS_PER_DB * held_blocks)
+        return Bids(weights, steepness, powers, forecast)
+
+    def _weigh_retries(self, situation: Situation) -> None:
+        """A retry harms the others more if its user needs much power, or its slot is busy."""
+        if not (self.edge_cost or self.busy_retry_cost):
+            return
+        factors = (situation.geometry.clip(*_GEOMETRIES) / _USUAL_GEOMETRY) ** -self.edge_cost
+        if self.busy_retry_cost:
+            factors *= situation.earlier.retry_over_now**self.busy_retry_cost
+        packets = situation.packets
+        can_retry = packets.slots_left > round_trip(situation.users.state)
+        packets.costs[can_retry] *= factors[can_retry]
 
     def _packets(
         self, users: ReadyUsers, neighbours: Neighbours, uncertainty: Uncertainty
     ) -> Packets:
         state = users.state
-        forecast = with_earlier_periods(users, self.forecast(users), self.last_period)
+        forecast = with_earlier_periods(
+            users, self.forecast(users), self.last_period, self.newest_period
+        )
         forecast += LEAST_ACTIVITY * state.problems.power * neighbours.path_gains.take(users.places)
         exposure = neighbours.path_gains * (state.cooperation == "beams")
         if state.cooperation == "beams":
