@@ -14,6 +14,9 @@ from urllc_env.names import require_known
 from urllc_env.network.settings import DEFAULT_TRAFFIC
 from urllc_env.simulation.traffic import Traffic
 
+EARLIER_NETWORK_AGENT = "network-v1"
+"""The name of the one on `utility-plus`, which was the network's agent in release 0.2."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class Environment:
@@ -211,15 +214,15 @@ _TABLE = (
         scenario="workshop",
         has_stations=True,
         actions=("mask", "power", "weights"),
-        curricula=("curriculum-network",),
+        curricula=("curriculum-sites", "curriculum-network"),
         validation="agents.training.validation:NetworkValidation",
-        algorithms=("evolution", "central-critic"),
+        algorithms=("hybrid", "pathwise", "forks", "evolution", "central-critic"),
         policies=("equivariant",),
         settings=("warm_up",),
         options=vars(Traffic()) | DEFAULT_TRAFFIC,
         defaults={"rounds": 1, "entropy": 0.0, "validation_size": 50},
-        references={inf: "utility,utility-plus"},
-        references_for_estimates="utility,utility-plus",
+        references={inf: "priced,edf"},
+        references_for_estimates="priced,edf",
         discount=0.9,
         gae_lambda=0.5,
         masks_actions=False,

@@ -7,7 +7,7 @@ from typing import Any
 
 import baselines
 from agents.archives.reading import read_archive
-from agents.environments import environment
+from agents.environments import EARLIER_NETWORK_AGENT, environment
 from agents.saved import AGENT_FILE, read_scorer
 from agents.scorer import Scorer, single_precision
 
@@ -24,7 +24,8 @@ def load(
     """The agent at `path`, or the shipped one, as a scheduler for the environment named `env`.
 
     `path` is a run folder (its best checkpoint), a saved agent's folder, or a Stable-Baselines3
-    `.zip`. Opening a `.zip` runs pickled code, so name only files that you trust.
+    `.zip`. Opening a `.zip` runs pickled code, so name only files that you trust. "network-v1"
+    names the earlier network agent, unless a folder has that name.
 
     `raw` takes a mask policy's own mask, and repairs it only if it was trained that way. An archive
     does not record that: `infeasible` takes its mask under the environment's rule of that name.
@@ -56,6 +57,8 @@ def load_band(
 @single_precision()
 def find_scorer(path: str | PathLike[str]) -> Scorer:
     path = Path(path)
+    if path == Path(EARLIER_NETWORK_AGENT) and not path.exists():
+        path = SHIPPED / path
     if path.suffix.lower() == ".zip" and path.is_file():
         return read_archive(path)
     for folder in (path.parent if path.name == AGENT_FILE else path, path / "best"):

@@ -16,6 +16,8 @@ from agents.features import Tensors, read_users
 from agents.inference import CompiledNetwork
 from agents.network import UserNetwork
 from agents.policies import NetworkExtractor
+from agents.priced.network import PricedNetwork
+from agents.priced.scorer import PricedScorer
 from agents.scorer import FEATURES_KEY, Scorer
 from agents.stations.network import StationNetwork
 from agents.stations.scheduler import StationScorer
@@ -140,6 +142,8 @@ def build_scorer(description: dict[str, Any]) -> Scorer:
             return EquivariantScorer(UserNetwork(description["env"], *size, inputs))
         case "pairs":
             return BandScorer(BandNetwork(description["width"], description["rounds"]))
+        case "priced":
+            return PricedScorer(PricedNetwork(description["width"]))
         case "stations":
             return StationScorer(StationNetwork(description["width"]))
     return _build_mlp(description)

@@ -4,7 +4,8 @@ Tensor files are named by their content and the JSON is replaced last, so that a
 whole agent at every instant. Version 1 has neither a network's `inputs` nor the architecture
 "pairs", and leaves it to its run to say what it was trained on. Version 2 lacks "stations",
 and an "mlp" with any other action than a mask, or on features. Version 3 lacks a network's training
-range, and holds the learner's state of "pairs" and "stations" inside an unused policy.
+range, and holds the learner's state of "pairs" and "stations" inside an unused policy. Version 4
+lacks the architecture "priced".
 """
 
 import hashlib
@@ -32,7 +33,7 @@ from urllc_env.storage import atomic_file, read_document, software_versions, wri
 AGENT_FILE = "agent.json"
 RUN_FILE = "run.json"
 _FORMAT = "urllc-agent"
-_VERSION = 4
+_VERSION = 5
 
 
 def save_agent(

@@ -16,6 +16,7 @@ from agents.stations.training_range import NetworkRange
 from agents.training_range import TrainingRange
 from urllc_env.arrays import Bools, Floats, Observation
 from urllc_env.envs.features import FEATURES
+from urllc_env.network.state import NetworkScheduler
 
 FEATURES_KEY = "features"
 """Scorers take a dict, which holds the flat `observation="features"` under this key."""
@@ -156,3 +157,20 @@ class Scorer(ABC):
     def describe(self) -> dict[str, Any]:
         """What `build_scorer` needs, as JSON values."""
         raise ValueError("an agent from a Stable-Baselines3 .zip stays in that format")
+
+
+class StateScorer(Scorer):
+    """One of our own network agents. It reads a `NetworkState`, and not the observations."""
+
+    env = "network"
+    weighs_users = True
+
+    def __init__(self, network: nn.Module) -> None:
+        self.module = network
+
+    @abstractmethod
+    def frozen(self) -> NetworkScheduler:
+        """With the weights as they are now."""
+
+    def _logits(self, observation: Tensors) -> Tensor:
+        raise ValueError("this agent takes a NetworkState, not an observation")

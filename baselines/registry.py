@@ -23,6 +23,7 @@ from baselines.network.ordered import textbook
 from baselines.network.ordered.semi_persistent import SemiPersistent
 from baselines.network.ordered.wmmse import WeightedMMSE
 from baselines.network.priced.rule import Priced
+from baselines.network.priced.timings import PricedByTiming
 from baselines.network.rule import ZeroWeights
 from baselines.network.utility import Utility
 from baselines.network.utility_plus import UtilityPlus
@@ -144,7 +145,9 @@ def _at_each_station(method: Scheduler) -> StationByStation:
 
 
 CONTROLS = ("control-constant", "control-rule")
-"""The shipped agent's decoder and search, with a constant or the best rule as its network."""
+"""An agent's search, with a constant or the best rule in place of its neural network."""
+PRICED_CONTROL = "control-priced"
+"""The network agent on `priced`, before any training."""
 
 
 class _Methods(NamedTuple):
@@ -168,7 +171,9 @@ _BY_ENVIRONMENT = {
         Blockwise,
     ),
     "network": _Methods(
-        _NETWORK_FACTORIES, (ZeroWeights, _NETWORK_FACTORIES["utility-plus"]), _at_each_station
+        _NETWORK_FACTORIES | {PRICED_CONTROL: PricedByTiming},
+        (ZeroWeights, _NETWORK_FACTORIES["utility-plus"]),
+        _at_each_station,
     ),
 }
 

@@ -90,6 +90,7 @@ RATIOS = [
         Ratio(f"{title}, {place}", f"{ENV} {ours}-{place}", f"{ENV} {peer}-{place}", target)
         for title, ours, peer, target in (
             ("a decision of priced against utility", "priced", "utility", 1 / 3),
+            ("a decision of the network agent against priced", "agent", "priced", 1 / 3),
             ("explained against plain evaluation", "explained", "plain", 0.8),
         )
         for place in ("workshop", "nr-factory")

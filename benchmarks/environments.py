@@ -65,8 +65,13 @@ def _packets(env: str, method: str, source: Any, episodes: int, **options: Any) 
 
 
 def _decision(method: str, scenario: str) -> float:
-    """Seconds of the rule's own for one episode's slot."""
-    methods = {method: baselines.make(method, env="network")}
+    """Seconds of the method's own for one episode's slot."""
+    if method == "agent":
+        import agents
+
+        methods = {method: agents.load(env="network")}
+    else:
+        methods = {method: baselines.make(method, env="network")}
     source = urllc_env.make_network(scenario)
     results = [urllc_env.evaluate_traffic(methods, source, 19)[0] for _ in range(3)]
     return min(result.ms_per_slot or 0 for result in results) / 1e3
@@ -124,7 +129,7 @@ ENVIRONMENTS: dict[str, Callable[[], float]] = {
     ),
     **{
         f"{method}-{scenario}": partial(_decision, method, scenario)
-        for method in ("priced", "utility")
+        for method in ("agent", "priced", "utility")
         for scenario in ("workshop", "nr-factory")
     },
     "joint-all": lambda: _joint_packets(arrival_rate=0.55),

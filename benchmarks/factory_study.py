@@ -12,7 +12,7 @@ import numpy as np
 
 import agents
 import baselines
-from benchmarks.network_settings import tuned_file
+from benchmarks.frame_settings import tuned_file
 from urllc_cli.output.plots import add_legend, new_figure, save_figure
 from urllc_env import evaluate_traffic, make_network
 
@@ -32,7 +32,7 @@ _CASES: dict[str, tuple[str, dict[str, Any], int]] = {
 
 def _method(name: str) -> Any:
     if name == "agent":
-        return agents.load(env="network")
+        return agents.load("network-v1", env="network")
     return baselines.make(f"{name}:{tuned_file('hall', name)}", env="network")
 
 

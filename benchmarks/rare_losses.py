@@ -122,7 +122,7 @@ def coverage() -> None:
 def efficiency(*chosen: str) -> None:
     """Against a count of independent losses, which has the least variance that counting can."""
     cases: dict[str, tuple[Callable[[], Any], dict[str, Any]]] = {
-        "workshop": (lambda: agents.load(env="network"), {"arrival_rate": 0.27}),
+        "workshop": (lambda: agents.load("network-v1", env="network"), {"arrival_rate": 0.27}),
         "nr-factory": (_tuned, {"scenario": "nr-factory", "num_devices": 320}),
     }
     for name in chosen or cases:

@@ -6,6 +6,7 @@ packets. All rules then play other episodes at that load.
 
 import math
 import sys
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -35,17 +36,15 @@ def _play(
     return evaluate_traffic(rules, source, episodes, split=split, warm_up=_WARM_UP, strict=names)
 
 
-def _loaded(site: Site) -> tuple[Site, int]:
-    """With the fewest devices, to within a tenth, at which all pacemakers' losses can be measured.
+def loaded(site: Site, pacemakers: Sequence[str], loss: float, packets: int) -> tuple[Site, int]:
+    """With the fewest devices, to within a tenth, at which all `pacemakers` reach that `loss`.
 
     Where all its devices are too few, their packets double in size.
     """
 
     def is_measurable(devices: int) -> bool:
-        runs = (
-            _play(site, devices, [name], _PACKETS_TO_LOAD, "validation") for name in _PACEMAKERS
-        )
-        return all(result.miss_rate >= _MEASURABLE_LOSS for (result,) in runs)
+        runs = (_play(site, devices, [name], packets, "validation") for name in pacemakers)
+        return all(result.miss_rate >= loss for (result,) in runs)
 
     high = _FIRST_DEVICES_A_STATION * site.num_stations
     low = high // 4
@@ -62,7 +61,7 @@ def _loaded(site: Site) -> tuple[Site, int]:
 
 
 def _row(seed: int, number: int) -> tuple[int, str]:
-    site, devices = _loaded(suite(seed)[number])
+    site, devices = loaded(suite(seed)[number], _PACEMAKERS, _MEASURABLE_LOSS, _PACKETS_TO_LOAD)
     names = [
         name
         for name in baselines.NETWORK_METHODS

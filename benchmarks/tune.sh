@@ -16,9 +16,6 @@ network link-adaptation --methods link-adaptation --arrival-rate 0.24 $quick
 network link-adaptation-beams --methods link-adaptation --arrival-rate 0.29 --cooperation beams $quick
 network reuse --methods reuse --arrival-rate 0.15 $quick
 network reuse-beams --methods reuse --arrival-rate 0.16 --cooperation beams $quick
-for rule in utility utility-plus distilled priced; do python -m benchmarks.network_settings $rule; done
-cp $tuned/network/workshop-distilled.toml $shipped/distilled.toml
-cp $tuned/network/cooperating-distilled.toml $shipped/distilled-beams.toml
 
 hall() {
     urllc tune --env network --scenario factory-network --speed 0.83 --arrival-rate 0.25 --num-drops 8 \
@@ -45,5 +42,4 @@ traffic light $start --arrival-rate 0.2 --budget 200 --episodes 300
 traffic periodic $start --arrivals periodic --arrival-rate 0.25 --deadline 3 --budget 200 --episodes 300
 traffic rare $start --snr-db 20 --arrival-rate 0.42 --budget 200 --episodes 400
 
-urllc tune --env network --scenario nr-factory --num-devices 500 --methods priced \
-    --episode-length 100 --episodes 3 --budget 124 --out $tuned/network/nr-factory-priced.toml
+python -m benchmarks.frame_settings

@@ -1,1 +1,1 @@
-"""The agent for networks: a small network at each station, which shifts `utility`'s bids."""
+"""What all network agents share, and the earlier agent, which shifts `utility-plus`'s bids."""

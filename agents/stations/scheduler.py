@@ -7,14 +7,13 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from torch import Tensor
 
-from agents.features import Tensors
+from agents.priced.scorer import PricedScorer
 from agents.schedulers import Learned
-from agents.scorer import Scorer
+from agents.scorer import Scorer, StateScorer
 from agents.stations.network import COOPERATIONS, StationNetwork, outputs_of, shares_of
 from agents.stations.training_range import RangeWatch
-from urllc_env.arrays import Ints
+from urllc_env.arrays import Floats, Ints
 from urllc_env.envs.features import network_features
 from urllc_env.envs.network_encoding import (
     by_station,
@@ -29,25 +28,28 @@ from urllc_env.network.state import ALL_STATIONS, OWN_STATION, NetworkState, ref
 _WEIGHTS_PER_USER = 2
 
 
-class StationScorer(Scorer):
-    """Reads a `NetworkState`, and not the environment's observations."""
-
-    env = "network"
-    weighs_users = True
+class StationScorer(StateScorer):
     module: StationNetwork
-
-    def __init__(self, network: StationNetwork) -> None:
-        self.module = network
 
     def describe(self) -> dict[str, Any]:
         return {"architecture": "stations", "env": self.env, "width": self.module.width}
 
-    def _logits(self, observation: Tensors) -> Tensor:
-        raise ValueError("this agent takes a NetworkState, not an observation")
+    def frozen(self) -> "_Frozen":
+        return _Frozen(self.module)
+
+
+class _Frozen:
+    def __init__(self, network: StationNetwork) -> None:
+        self._weights = network.arrays()
+        self._rules = {name: network.rule(name) for name in COOPERATIONS}
+
+    def select(self, state: NetworkState) -> Floats:
+        outputs = outputs_of(self._weights, features_of(state))
+        return shares_of(self._rules[state.cooperation], state, outputs)
 
 
 class NetworkAgent(Learned):
-    """A network scheduler. With a `StationScorer`, it keeps the weights that this has now.
+    """A network scheduler. With a `StateScorer`, it keeps the weights that this has now.
 
     A stock policy acts as in its environment: at each station, or for the whole network.
     """
@@ -55,11 +57,12 @@ class NetworkAgent(Learned):
     def __init__(self, scorer: Scorer, raw: bool = False, *, infeasible: str | None = None) -> None:
         super().__init__(scorer, raw, infeasible=infeasible)
         self._watch = RangeWatch(scorer.network_range)
-        is_local = isinstance(scorer, StationScorer) or scorer.stations == 1
+        is_local = isinstance(scorer, StateScorer) or scorer.stations == 1
         self.knows = OWN_STATION if is_local else ALL_STATIONS
-        if isinstance(scorer, StationScorer):
-            self._weights = scorer.module.arrays()
-            self._rules = {name: scorer.module.rule(name) for name in COOPERATIONS}
+        self.builds_on_priced = isinstance(scorer, PricedScorer)
+        self.borrows_state = isinstance(scorer, StateScorer)
+        if isinstance(scorer, StateScorer):
+            self._frozen = scorer.frozen()
         elif scorer.stations != 1:
             warnings.warn(
                 "this policy sees all stations at once, so it knows more than the rules, which "
@@ -71,13 +74,12 @@ class NetworkAgent(Learned):
         """(N, B, U) each beam's share of its block's budget, or a stock policy's mask."""
         if not isinstance(state, NetworkState):
             raise ValueError("a network agent takes a NetworkState, as network_state() gives")
-        if isinstance(self.scorer, StationScorer) or self.scorer.stations == 1 < state.num_stations:
+        if isinstance(self.scorer, StateScorer) or self.scorer.stations == 1 < state.num_stations:
             refuse_under_joint(state.cooperation, "this agent")
         self._watch.warn_if_strange(state)
-        if not isinstance(self.scorer, StationScorer):
+        if not isinstance(self.scorer, StateScorer):
             return self._as_in_environment(state)
-        outputs = outputs_of(self._weights, features_of(state))
-        return shares_of(self._rules[state.cooperation], state, outputs)
+        return self._frozen.select(state)
 
     def copy_rows(self, rows: Ints) -> Self:
         """For splitting's copies of episodes, whose drops have been checked for their range."""

@@ -20,7 +20,23 @@ class _Algorithm(NamedTuple):
 
 
 _PPO_ONLY = ("batch_size", "epochs")
+_NETWORK_IDLE = (*_PPO_ONLY, "rounds", "entropy", "checker", "solver")
+_ON_PRICED = _Algorithm(
+    {
+        "steps": 300_000,
+        "num_envs": 6,
+        "rollout": 42,
+        "width": 32,
+        "learning_rate": 5e-4,
+        "validation_size": 10,
+    },
+    _NETWORK_IDLE,
+)
+ON_PRICED = ("hybrid", "pathwise", "forks")
+ON_UTILITY_PLUS = ("evolution", "central-critic")
+"""The network's algorithms, by the rule that their agent builds on."""
 _ALGORITHMS = {
+    **dict.fromkeys(ON_PRICED, _ON_PRICED),
     "ppo": _Algorithm({}, ()),
     "sac": _Algorithm({}, ("epochs", "entropy")),
     "a2c": _Algorithm({"num_envs": 128, "rollout": 4}, _PPO_ONLY),
@@ -45,11 +61,11 @@ _ALGORITHMS = {
     ),
     "evolution": _Algorithm(
         {"steps": 1_500_000, "num_envs": 32, "rollout": 64, "width": 12, "learning_rate": 0.01},
-        (*_PPO_ONLY, "rounds", "entropy", "checker", "solver"),
+        _NETWORK_IDLE,
     ),
     "central-critic": _Algorithm(
         {"steps": 1_500_000, "num_envs": 16, "rollout": 64, "width": 12, "learning_rate": 0.002},
-        (*_PPO_ONLY, "rounds", "entropy", "checker", "solver"),
+        _NETWORK_IDLE,
     ),
 }
 # For Stable-Baselines3's stock algorithms and network, on weights, powers or features.
@@ -93,8 +109,9 @@ class TrainConfig:
     algo: str | None = None
     """ppo or a2c. Also rloo on the mask environment and playout on traffic, which compare many
     actions in each state, and dual on a band, which learns weights for a search. A network
-    takes evolution, which compares whole episodes, or central-critic. With another action or
-    observation, all take ppo and a2c, and for weights or powers sac."""
+    takes pathwise, which follows the loss's gradient in the powers, forks, which compares copies of
+    an episode, or hybrid for both; evolution and central-critic train its earlier agent. With
+    another action or observation, all take ppo and a2c, and for weights or powers sac."""
     policy: str | None = None
     """equivariant, or mlp for Stable-Baselines3's stock network, which is the default and the only
     one with another action or observation."""
@@ -118,7 +135,7 @@ class TrainConfig:
     init: str | None = None
     """Start from the weights of this saved agent, or of the one that ships: shipped."""
     width: int | None = None
-    """Features per user in the equivariant network."""
+    """Features per user in the equivariant neural network."""
     rounds: int | None = None
     """Rounds of message passing."""
     num_envs: int | None = None
@@ -163,16 +180,23 @@ class TrainConfig:
         return int(value)
 
     def completed(
-        self, num_users: int, *, has_reward: bool = False, has_error: bool = False
+        self,
+        num_users: int,
+        *,
+        has_reward: bool = False,
+        has_error: bool = False,
+        is_earlier_agent: bool = False,
     ) -> "TrainConfig":
         """These settings with every default filled in. Refuses bad ones.
 
         `has_reward` says that the user gives the reward, and `has_error` that the channels are
-        estimated.
+        estimated. With `is_earlier_agent`, a network's default algorithm is `ON_UTILITY_PLUS`.
         """
         entry = environment(self.env)
         needs_general = has_reward or has_error or self.policy == "mlp"
         usable = (a for a in entry.algorithms if _ALGORITHMS[a].is_general or not needs_general)
+        if has_reward or is_earlier_agent:
+            usable = (name for name in usable if name not in ON_PRICED)
         algo = self.algo or ("ppo" if self.is_stock else next(usable, entry.algorithms[0]))
         require_known("algo", algo, _ALGORITHMS)
         defaults = {
@@ -192,6 +216,8 @@ class TrainConfig:
             raise ValueError(f"algo {algo!r} takes no reward, estimation error or mlp; use 'ppo'")
         if has_error:
             defaults["references"] = entry.references_for_estimates
+        if has_reward and algo in ON_PRICED:
+            raise ValueError(f"algo {algo!r} lowers the loss, and takes no reward; use 'evolution'")
         if has_reward:
             self._require_room_for_reward()
             defaults["boldness"] = 0.0

@@ -7,6 +7,7 @@ import numpy as np
 
 import baselines
 from agents.training.network_curriculum import NetworkCurriculum
+from agents.training.site_curriculum import SiteCurriculum
 from agents.training.slot_curriculum import SlotCurriculum
 from urllc_env.instances.scenario import SCENARIOS, Scenario
 from urllc_env.instances.sources import ProblemSource
@@ -120,7 +121,7 @@ class BandCurriculum(ProblemSource):
         return [SCENARIOS["band"], SCENARIOS["wide"]]
 
 
-Mix = SlotCurriculum | TrafficCurriculum | BandCurriculum | NetworkCurriculum
+Mix = SlotCurriculum | TrafficCurriculum | BandCurriculum | NetworkCurriculum | SiteCurriculum
 CURRICULA: dict[str, Mix] = {
     "curriculum": SlotCurriculum((0.08, 0.1, 0.17, 0.35)),
     # A small problem is only a few steps of the sequential environment, so it needs a larger share.
@@ -129,4 +130,5 @@ CURRICULA: dict[str, Mix] = {
     "curriculum-traffic": TrafficCurriculum(),
     "curriculum-band": BandCurriculum(),
     "curriculum-network": NetworkCurriculum(),
+    "curriculum-sites": SiteCurriculum(),
 }

@@ -7,6 +7,7 @@ from agents.environments import environment
 from agents.stations.training_range import NetworkRange
 from agents.training.network_curriculum import NetworkCurriculum
 from agents.training.setting import Setting
+from agents.training.site_curriculum import SiteCurriculum
 from agents.training_range import TrainingRange
 from urllc_env.instances.sources import ProblemSource
 
@@ -22,7 +23,7 @@ def familiar_range(env: str, setting: Setting, source: ProblemSource) -> dict[st
 
 
 def network_range(setting: Setting, source: ProblemSource) -> NetworkRange:
-    if isinstance(source, NetworkCurriculum):
+    if isinstance(source, NetworkCurriculum | SiteCurriculum):
         return NetworkRange.of(source.samples(), drops=1)
     network = setting.network("train")
     return NetworkRange.of([network], _DROPS_IN_HALL if network.scenario.hall else _DROPS)

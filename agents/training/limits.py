@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from agents.environments import environment
-from agents.training.config import TrainConfig
+from agents.training.config import ON_PRICED, TrainConfig
 from urllc_env.instances.sources import ProblemSource
 from urllc_env.network.features import FEATURES
 
@@ -20,6 +20,8 @@ _BYTES_PER_WEIGHT = 4 * _SINGLE
 """Itself, its gradient and Adam's two moments."""
 _BYTES_PER_OBJECT = 500
 """What Python spends on a problem or an environment, beside its channels."""
+_SQUARE_LAYERS = 6
+"""Of the agent on `priced`."""
 _SIZE_SETTINGS = "width, rounds, num_envs, rollout, batch_size or validation_size"
 
 
@@ -81,6 +83,10 @@ def _needs(config: TrainConfig, source: ProblemSource) -> Iterator[tuple[tuple[s
     if config.policy != "equivariant":
         return
 
+    if config.algo in ON_PRICED:
+        yield ("width",), _BYTES_PER_WEIGHT * _SQUARE_LAYERS * width**2
+        yield ("rollout", "num_envs"), _DOUBLE * steps
+        return
     if entry.has_stations:
         weights = len(FEATURES) * width
         yield ("width",), _BYTES_PER_WEIGHT * weights

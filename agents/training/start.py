@@ -5,18 +5,22 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
-from agents.environments import environment
+from agents.environments import EARLIER_NETWORK_AGENT, environment
 from agents.loading import SHIPPED, find_scorer
 from agents.saved import AGENT_FILE, read_manifest, read_tensors
 from agents.scorer import Scorer
+from agents.stations.scheduler import StationScorer
 from agents.training.algorithms.central_critic import CentralActorCritic
 from agents.training.algorithms.dual_descent import DualDescent
 from agents.training.algorithms.evolution import Evolution
 from agents.training.algorithms.playout_gradient import PlayoutGradient
+from agents.training.algorithms.priced_learner import ForkedEvolution, Pathwise, PricedLearner
 from agents.training.algorithms.rloo import RLOO
 from agents.training.algorithms.stock import StockLearner
-from agents.training.config import TrainConfig
+from agents.training.config import ON_UTILITY_PLUS, TrainConfig
 from agents.training.learner import Learner, Task
+from agents.training.setting import Setting
+from urllc_env.network.stages.keywords import part_stages
 
 SHIPPED_INIT = "shipped"
 LEARNERS: dict[str, Callable[[Task], Learner]] = {
@@ -26,6 +30,9 @@ LEARNERS: dict[str, Callable[[Task], Learner]] = {
     "rloo": RLOO,
     "playout": PlayoutGradient,
     "dual": DualDescent,
+    "hybrid": PricedLearner,
+    "pathwise": Pathwise,
+    "forks": ForkedEvolution,
     "evolution": Evolution,
     "central-critic": CentralActorCritic,
 }
@@ -65,8 +72,20 @@ def init_path(config: TrainConfig) -> Path | None:
     path = Path(config.init)
     is_there = (path / AGENT_FILE).exists() or (path / "best" / AGENT_FILE).exists()
     if config.init == SHIPPED_INIT and not is_there:
-        return SHIPPED / environment(config.env).shipped
+        is_earlier = config.algo in ON_UTILITY_PLUS
+        return SHIPPED / (EARLIER_NETWORK_AGENT if is_earlier else environment(config.env).shipped)
     return path
+
+
+def needs_earlier_agent(config: TrainConfig, setting: Setting) -> bool:
+    """Whether a run on a network has something that only `ON_UTILITY_PLUS` take by default."""
+    if not environment(config.env).has_stations:
+        return False
+    is_its_mix = isinstance(setting.scenario, str) and setting.scenario == "curriculum-network"
+    if is_its_mix or part_stages(setting.options)[0]:
+        return True
+    path = init_path(config) if config.algo is None else None
+    return path is not None and isinstance(find_scorer(path), StationScorer)
 
 
 def _learner_like(scorer: Scorer, task: Task) -> Learner:

@@ -26,7 +26,13 @@ from agents.training.pool import DEFAULT_SIZE, Pool
 from agents.training.resuming import has_new_validation_set, require_same_scenario, resumed_setting
 from agents.training.run_folder import RunFolder, Standing
 from agents.training.setting import Setting
-from agents.training.start import SHIPPED_INIT, init_path, new_learner, resumed_learner
+from agents.training.start import (
+    SHIPPED_INIT,
+    init_path,
+    needs_earlier_agent,
+    new_learner,
+    resumed_learner,
+)
 from agents.training.supervisor import Supervisor
 from agents.training.validation import Validation
 from urllc_env.instances.make_scenario import default_scenario, scenario_values
@@ -132,6 +138,7 @@ def _prepare(
         source.num_users,
         has_reward=setting.options.get("reward") is not None,
         has_error=source.has_error or setting.own_options(asked.env).get("pilot_period", 1) != 1,
+        is_earlier_agent=needs_earlier_agent(asked, setting),
     )
     require_memory(config, source)
     scenario = source.describe()

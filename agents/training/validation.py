@@ -11,14 +11,17 @@ from agents.band.scheduler import BandAgent
 from agents.schedulers import Agent, MaskAgent, SequentialAgent, TrafficAgent
 from agents.scorer import Scorer
 from agents.stations.scheduler import NetworkAgent
-from agents.training.config import TrainConfig
+from agents.training.config import ON_PRICED, TrainConfig
 from agents.training.curricula import TRAFFIC_SETTINGS
 from agents.training.network_curriculum import NetworkCurriculum
 from agents.training.setting import Setting
+from agents.training.site_curriculum import SiteCurriculum
 from baselines.exhaustive import subset_count
+from baselines.network.priced.timings import PricedByTiming
 from baselines.registry import method_names
 from urllc_env.arrays import Bools
 from urllc_env.evaluation.episodes import evaluate_traffic
+from urllc_env.evaluation.traffic_result import COUNT, SPLITTING, TrafficResult
 from urllc_env.feasibility.checkers import check
 from urllc_env.instances.scenario import Scenario
 from urllc_env.instances.streams import held_out_problems
@@ -35,6 +38,7 @@ Track = Callable[[Any, str], Iterable[Any]]
 """Wraps a sequence, with a description, in a progress bar."""
 
 _RESCORED_MASKS = 32
+_LOSSES_TO_COUNT = 20
 _SECONDS_PER_OPTIMUM = 2.0
 _SECONDS_PER_BAND = 1.0
 _MOST_EXHAUSTIVE_SUBSETS = 100_000
@@ -62,7 +66,7 @@ class SlotValidation:
 
     def __init__(self, config: TrainConfig, setting: Setting) -> None:
         source = setting.source("validation", config.env)
-        assert not isinstance(source, NetworkCurriculum)
+        assert not isinstance(source, NetworkCurriculum | SiteCurriculum)
         sources = [source] if isinstance(source, Scenario) else source.validation_scenarios()
         count_each = max(1, config.count("validation_size") // len(sources))
         self._problems = [
@@ -154,6 +158,8 @@ class BandValidation(SlotValidation):
 class TrafficValidation:
     """On the curriculum, each figure is a geometric mean over `TRAFFIC_SETTINGS`."""
 
+    _estimator = COUNT
+
     def __init__(self, config: TrainConfig, setting: Setting) -> None:
         self._sources = self._episodes_of(setting)
         self._env = config.env
@@ -177,8 +183,8 @@ class TrafficValidation:
         judged = "validation/worst_user_miss_rate" if self._is_fair else "validation/miss_rate"
         return -tags[judged], {"agent": tags | _agreement(agent.decisions[-_RESCORED_MASKS:])}
 
-    def _play(self, scheduler: Any) -> dict[str, float]:
-        results = [
+    def _results(self, scheduler: Any) -> list[TrafficResult]:
+        return [
             evaluate_traffic(
                 {"": scheduler},
                 source,
@@ -186,21 +192,45 @@ class TrafficValidation:
                 split="validation",
                 strict=[""],
                 warm_up=self._warm_up,
+                estimator=self._estimator,
             )[0]
             for source in self._sources
         ]
+
+    def _play(self, scheduler: Any) -> dict[str, float]:
+        results = self._results(scheduler)
         figures = {
             f"validation/{tag}": [getattr(result, tag) for result in results]
             for tag in ("miss_rate", "worst_user_miss_rate", "jain")
         }
+        if len(results) > 1:  # one setting with no loss must not hide the others'
+            for tag in ("validation/miss_rate", "validation/worst_user_miss_rate"):
+                least = [0.5 / max(result.packets, 1) for result in results]
+                figures[tag] = np.maximum(figures[tag], least).tolist()
         return {tag: float(np.prod(each) ** (1 / len(each))) for tag, each in figures.items()}
 
 
 class NetworkValidation(TrafficValidation):
-    """On the curriculum, each figure is a geometric mean over its validation settings."""
+    """On a curriculum, each figure is a geometric mean over its validation settings.
+
+    An agent on `priced` is judged by splitting where that rule loses too few packets to count.
+    """
+
+    def __init__(self, config: TrainConfig, setting: Setting) -> None:
+        super().__init__(config, setting)
+        self._may_split = config.algo in ON_PRICED and len(self._sources) == 1
+
+    def _play(self, scheduler: Any) -> dict[str, float]:
+        if self._may_split:
+            self._may_split = False
+            (result,) = self._results(PricedByTiming())
+            if result.miss_rate * result.packets < _LOSSES_TO_COUNT:
+                self._estimator = SPLITTING
+        return super()._play(scheduler)
 
     def _episodes_of(self, setting: Setting) -> list[Any]:
-        if isinstance(source := setting.source("validation", "network"), NetworkCurriculum):
+        source = setting.source("validation", "network")
+        if isinstance(source, NetworkCurriculum | SiteCurriculum):
             return source.validation_episodes()
         return [setting.network("validation")]
 

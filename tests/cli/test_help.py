@@ -56,7 +56,7 @@ def test_the_defaults_in_the_help_are_the_librarys():
 
 
 def test_training_defaults_are_shown_for_each_environment(help_of):
-    assert "(default: ppo; traffic: playout; band: dual; network: evolution)" in " ".join(
+    assert "(default: ppo; traffic: playout; band: dual; network: hybrid)" in " ".join(
         help_of("train").split()
     )
 

@@ -101,6 +101,7 @@ class Capacity:
         quantity = self._load()
         with guarding([folder.path / name for name in folder.results]) as guard:
             base = _with_no_target(self._experiment(self.env or OverTime.env, "capacity_methods"))
+            base = folder.with_agent_as_begun(base)
             guard.protect(named_inputs(base.options, base.methods))
             quantity.require_variable(base)
             versions = versions_of(base)
@@ -130,6 +131,7 @@ class Capacity:
             raise ValueError(f"--over {over} needs --env network")
         with guarding([folder.path / name for name in folder.results]) as guard:
             experiment = self._experiment(OnNetwork.env, "sizing_methods")
+            experiment = folder.with_agent_as_begun(experiment)
             guard.protect(named_inputs(experiment.options, experiment.methods))
             ladder = ladder_on(over, cast(OnNetwork, experiment), limits)
             base = ladder.base

@@ -25,7 +25,7 @@ class Train:
     """Train an agent, with TensorBoard logs and checkpoints in a run folder.
 
     --scenario also takes the mixes that the shipped agents train on: curriculum, curriculum-small,
-    curriculum-loud, curriculum-traffic and curriculum-band.
+    curriculum-loud, curriculum-traffic, curriculum-band, curriculum-sites and curriculum-network.
     """
 
     out: Path | None = None

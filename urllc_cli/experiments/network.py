@@ -6,6 +6,7 @@ from typing import Any
 
 from baselines import NETWORK_METHODS
 from baselines.network.rule import NetworkRule
+from baselines.registry import PRICED_CONTROL
 from baselines.tuning.files import TunedFile
 from baselines.tuning.parameters import Parameter
 from urllc_cli.experiments.band import Band
@@ -63,6 +64,13 @@ class OnNetwork(OverTime):
     def describe(self) -> dict[str, Any]:
         frame = self.scenario.frame
         return super().describe() | ({} if frame is None else {"frame": frame.describe()})
+
+    def controls(self) -> list[Method]:
+        """An agent on `priced` has a control of its own."""
+        agents = [self.schedulers[method.label] for method in self.methods if method.is_agent]
+        on_priced = [getattr(agent, "builds_on_priced", False) for agent in agents]
+        own = [Method.parse(PRICED_CONTROL)] if any(on_priced) else []
+        return own if all(on_priced) else super().controls() + own
 
     def idle(self) -> Idle:
         idle = dict(super().idle())

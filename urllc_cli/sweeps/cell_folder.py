@@ -8,11 +8,15 @@ from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, ClassVar
 
 import urllc_env
+from agents.environments import EARLIER_NETWORK_AGENT
+from urllc_cli.experiments.base import Experiment
 from urllc_cli.flags import spelled
+from urllc_cli.methods.names import Method
 from urllc_cli.notices import warn
 from urllc_cli.output.tables import Row
 from urllc_cli.sweeps.plan import Cell, Finished, changed_midway
@@ -56,6 +60,23 @@ class CellFolder(ABC):
     def settings(self) -> Settings:
         """Empty until the command has begun here."""
         return self._stored["settings"] if self._stored else {}
+
+    def with_agent_as_begun(self, experiment: Experiment) -> Experiment:
+        """Results of the network agent that release 0.2 shipped go on with that agent."""
+        if experiment.env != "network" or not self._finished():
+            return experiment
+        stored = dict(self.settings.get("methods", ()))
+
+        def as_begun(method: Method) -> Method:
+            if not method.is_agent or method.argument or method.label not in stored:
+                return method
+            earlier = replace(method, argument=EARLIER_NETWORK_AGENT)
+            if replace(experiment, methods=(earlier,)).fingerprint(earlier) != stored[method.label]:
+                return method
+            warn(f"{self.name} goes on with its earlier agent, now agent:{EARLIER_NETWORK_AGENT}")
+            return earlier
+
+        return replace(experiment, methods=tuple(map(as_begun, experiment.methods)))
 
     def claim(self, settings: Settings) -> None:
         """Tie the folder to `settings`, or refuse if it holds results of others."""

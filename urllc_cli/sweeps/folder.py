@@ -52,6 +52,7 @@ class SweepFolder(CellFolder):
     def continued(self, experiment: Experiment) -> Experiment:
         """`experiment` with the defaults under which this sweep began."""
         experiment = replace(experiment, has_first_rules=self._is_before_version_3)
+        experiment = self.with_agent_as_begun(experiment)
         if (
             self._is_before_version_3
             and experiment.is_over_time

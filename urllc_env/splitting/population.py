@@ -163,6 +163,29 @@ class Population:
             copies = survivors
         self._play_on(copies)
 
+    def play_plainly(self, copies: Copies) -> None:
+        """From an open slot to the end, with no further copies."""
+        while True:
+            self._play_slot(copies)
+            if copies.network.slot[0] == copies.network.length:
+                return
+            copies.network.open_slot()
+
+    def warm_up(self, copies: Copies, slots: int) -> Floats:
+        """Play so many `slots` with no further copies, and leave the next one unopened.
+
+        Returns (n,) the mean importance over the last horizon of them, which is 0 if there is none.
+        """
+        probes = [np.full(len(copies.starts), _LEAST_IMPORTANCE)]
+        for left in reversed(range(slots)):
+            report = self._play_slot(copies)
+            is_probed = left % _SLOTS_BETWEEN_PROBES == 0 and left < self._plan.horizon
+            if is_probed and self._steering.importance is not None:
+                probes.append(self._importances(copies, report)[1].sum(axis=1, dtype=np.float64))
+            if left:
+                copies.network.open_slot()
+        return np.asarray(np.sum(probes, axis=0) / max(len(probes) - 1, 1))
+
     def _screened(self, copies: Copies) -> Copies | None:
         """Play the first slots, and keep each start with a chance that follows its importance."""
         probes = []

@@ -2,7 +2,7 @@
 
 import time
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 import torch
@@ -16,9 +16,7 @@ from agents.training import tensors
 from agents.training.learner import MOST_LOG_POINTS, Monitor, Task
 from urllc_env.arrays import Ints
 
-# Both as in Stable-Baselines3's on-policy algorithms.
-_ADAM_EPSILON = 1e-5
-_MOST_GRADIENT_NORM = 0.5
+_ADAM_EPSILON = 1e-5  # as in Stable-Baselines3's on-policy algorithms
 
 
 class Rollout(NamedTuple):
@@ -35,6 +33,10 @@ class Rollout(NamedTuple):
 class GradientLearner(ABC):
     """A `Learner` that needs only `build_networks`, `estimate_gradient` and `scorer`."""
 
+    most_gradient_norm: ClassVar[float] = 0.5
+    learning_rate_factors: ClassVar[dict[str, float]] = {}
+    """For the parameters whose names begin so."""
+
     def __init__(self, task: Task) -> None:
         self.task = task
         self.steps = 0
@@ -43,9 +45,11 @@ class GradientLearner(ABC):
         self.rng = np.random.default_rng(task.seed)
         set_random_seed(task.seed, using_cuda=self.device.type == "cuda")
         self.networks = self.build_networks().to(self.device)
-        self._optimizer = torch.optim.Adam(
-            self.networks.parameters(), task.learning_rate(1), eps=_ADAM_EPSILON
-        )
+        groups = [
+            {"params": [parameter], "factor": self._factor_of(name)}
+            for name, parameter in self.networks.named_parameters()
+        ]
+        self._optimizer = torch.optim.Adam(groups, task.learning_rate(1), eps=_ADAM_EPSILON)
 
     @abstractmethod
     def build_networks(self) -> nn.Module:
@@ -104,10 +108,14 @@ class GradientLearner(ABC):
         tensors.restore_weights(self.networks, state)
         tensors.restore_moments("optimizer", self._optimizer, parameters, state)
 
+    def _factor_of(self, name: str) -> float:
+        factors = self.learning_rate_factors
+        return next((factors[start] for start in factors if name.startswith(start)), 1.0)
+
     def _descend(self, learning_rate: float) -> None:
         for group in self._optimizer.param_groups:
-            group["lr"] = learning_rate
-        nn.utils.clip_grad_norm_(self.networks.parameters(), _MOST_GRADIENT_NORM)
+            group["lr"] = learning_rate * group["factor"]
+        nn.utils.clip_grad_norm_(self.networks.parameters(), self.most_gradient_norm)
         self._optimizer.step()
 
 

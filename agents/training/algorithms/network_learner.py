@@ -1,4 +1,4 @@
-"""What the algorithms for the network share: its episodes, its reward and the agent's weights."""
+"""What the algorithms of the agent on `utility-plus` share: episodes, reward and weights."""
 
 import warnings
 from collections.abc import Sequence
@@ -11,6 +11,7 @@ from agents.stations.scheduler import StationScorer
 from agents.training.algorithms.gradient_learner import GradientLearner
 from agents.training.learner import Task
 from agents.training.network_curriculum import NetworkCurriculum
+from agents.training.site_curriculum import SiteCurriculum
 from urllc_env.arrays import Floats, Ints
 from urllc_env.envs.network import play_slot
 from urllc_env.envs.rewards import minus_misses
@@ -32,6 +33,8 @@ class NetworkLearner(GradientLearner):
                 f"reward must be a callable that takes an Outcome, got {self._reward!r}"
             )
         self._sources: NetworkCurriculum | NetworkSource
+        if isinstance(task.source, SiteCurriculum):
+            raise ValueError(f"algo {task.config.algo!r} takes curriculum-network as its mix")
         if isinstance(task.source, NetworkCurriculum):
             self._sources = task.source
         else:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from urllc_env.arrays import Complexes, Floats, Ints
+from urllc_env.arrays import Bools, Complexes, Floats, Ints
 from urllc_env.network.phy.reception import Reception, SingleComplexes, receive
 
 
@@ -28,6 +28,10 @@ class Channels(ABC):
     def own(self) -> SingleComplexes:
         """(N, B, U, Nt) from each user's own station."""
         return own_links(self.array())
+
+    def to_users(self, chosen: Bools) -> SingleComplexes:
+        """(n, S, Nt) for the n entries of the mask `chosen` (N, B, U), in their order."""
+        return self.array()[chosen]
 
     def receive(self, beams: Complexes) -> Reception:
         """What `beams` (N, B, Nt, U) bring, each from its user's own station."""

@@ -12,7 +12,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from scipy.special import j0
 
-from urllc_env.arrays import Complexes, Floats, Ints
+from urllc_env.arrays import Bools, Complexes, Floats, Ints
 from urllc_env.compiler import compiled
 from urllc_env.network.normals import Singles
 from urllc_env.network.phy.channels import Channels
@@ -112,6 +112,17 @@ class SampledChannels(Channels):
             _fill_own(segment.start, segment.end, segment.weights(slot), *segment.devices, own[row])
         return own
 
+    def to_users(self, chosen: Bools) -> SingleComplexes:
+        parts = []
+        for segment, slot, mask in zip(self._segments, self._slots, chosen, strict=True):
+            users, _, gains = segment.devices
+            links = np.zeros((np.count_nonzero(mask), *self._shape[3:]), np.complex64)
+            _fill_chosen(
+                segment.start, segment.end, segment.weights(slot), users, gains, mask, links
+            )
+            parts.append(links)
+        return np.concatenate(parts)
+
     def at_pilots(self, rows: Ints) -> "SampledChannels":
         segments = [self._segments[row] for row in rows]
         slots = [self._slots[row] for row in rows]
@@ -164,6 +175,31 @@ def _fill_all(
                 for antenna in range(antennas):
                     fading = _link(start, end, weights, (block, station, antenna, device))
                     out[block, user, station, antenna] = amplitude * fading
+
+
+@compiled
+def _fill_chosen(
+    start: Singles,
+    end: Singles,
+    weights: tuple[float, float],
+    users: Ints,
+    gains: Floats,
+    chosen: Bools,
+    out: SingleComplexes,
+) -> None:
+    """`chosen` is (B, U), and `out` (n, S, Nt)."""
+    _, stations, antennas = out.shape
+    blocks, places = np.nonzero(chosen)
+    for entry in range(len(blocks)):
+        block = int(blocks[entry])
+        device = int(np.searchsorted(users, places[entry]))
+        if device == len(users) or users[device] != places[entry]:  # an empty place
+            continue
+        for station in range(stations):
+            amplitude = math.sqrt(gains[station, device])
+            for antenna in range(antennas):
+                fading = _link(start, end, weights, (block, station, antenna, device))
+                out[entry, station, antenna] = amplitude * fading
 
 
 @compiled
