@@ -25,19 +25,19 @@ from urllc_env.evaluation.parallel import run_jobs
 from urllc_env.storage import write_text
 
 _TARGET = 1e-5
-_FULLER = 1.08
+_FULLER = 1.06
 """The second load of each setting, which gives the slope of the loss in the devices."""
-_STARTS = {1.0: 2400, _FULLER: 500}
+_LOADS = (1.0, _FULLER)
 _CURVE = {
-    "agent": (0.92, 1.0, _FULLER, 1.16),
-    "tuned": (0.92, 1.0, _FULLER, 1.16),
-    "priced": (0.84, 0.92, 1.0, _FULLER, 1.16),
-    "edf": (0.68, 0.76, 0.84, 0.92, 1.0),
+    "agent": (0.94, 1.0, _FULLER, 1.12),
+    "tuned": (0.94, 1.0, _FULLER, 1.12),
+    "priced": (0.82, 0.88, 0.94, 1.0, _FULLER),
+    "edf": (0.7, 0.76, 0.82, 0.88),
 }
 _LABELS = {"agent": "our agent", "tuned": "priced, tuned", "priced": "priced", "edf": "EDF"}
-_CURVE_STARTS = 200
-_SITE_LOSS, _SITE_PACKETS, _MOST_SITE_STARTS = 5e-4, 150_000, 400
-_SHORT_PILOT = 0.4
+_OTHER_STARTS = 160
+_SITE_LOSS, _SITE_PACKETS, _MOST_SITE_STARTS = 5e-4, 80_000, 150
+_SHORT_PILOT = 0.25
 """In minutes of a run, as `SplitJob.steered` takes them."""
 
 
@@ -50,13 +50,13 @@ def _scheduler(method: str, setting: str = "") -> Any:
 
 def in_frame(folder: Path, job: tuple[str, str, float]) -> Measured:
     setting, method, load = job
-    is_scored = method in ("agent", "tuned") and load in _STARTS
+    is_scored = method in ("agent", "tuned") and load == 1
     return measured(
         folder / f"{setting}-{method}-{load}.json",
         partial(_scheduler, method, setting),
         SETTINGS[setting].network(load),
-        _STARTS[load] if is_scored else _CURVE_STARTS,
-        None if is_scored and load == 1 else _SHORT_PILOT,
+        SETTINGS[setting].starts if is_scored else _OTHER_STARTS,
+        None if is_scored else _SHORT_PILOT,
     )
 
 
@@ -67,8 +67,8 @@ def _measure_all(measure: Callable[[Any], Any], jobs: list[Any]) -> None:
 
 def _devices_carried(folder: Path, setting: str, method: str) -> tuple[float, Any]:
     """Where the line through the log losses at both loads meets the target, and its resamples."""
-    light, full = (in_frame(folder, (setting, method, load)) for load in _STARTS)
-    devices = [SETTINGS[setting].network(load).scenario.total_devices for load in _STARTS]
+    light, full = (in_frame(folder, (setting, method, load)) for load in _LOADS)
+    devices = [SETTINGS[setting].network(load).scenario.total_devices for load in _LOADS]
 
     def crossing(at_light: Any, at_full: Any) -> Any:
         part = np.log(_TARGET / at_light) / np.log(at_full / at_light)
@@ -78,7 +78,7 @@ def _devices_carried(folder: Path, setting: str, method: str) -> tuple[float, An
 
 
 def frames(folder: Path) -> None:
-    jobs = list(product(SETTINGS, ("agent", "tuned"), _STARTS))
+    jobs = list(product(SETTINGS, ("agent", "tuned"), _LOADS))
     _measure_all(partial(in_frame, folder), jobs)
     pairs = {}
     for name, setting in SETTINGS.items():

@@ -29,6 +29,8 @@ class Setting(NamedTuple):
     """Beside those of `nr-factory`. An episode has ten periods."""
     devices: int
     """As many as make tuned `priced` lose about 1e-5, on other drops than the test's."""
+    starts: int
+    """The test episodes that splitting begins with."""
 
     def network(self, load: float = 1.0) -> NetworkSource:
         """With `load` times the devices."""
@@ -36,10 +38,10 @@ class Setting(NamedTuple):
 
 
 SETTINGS = {
-    "nr-factory": Setting({"episode_length": 70}, 482),
-    "short-slots": Setting({"slot_symbols": 2, "episode_length": 140}, 350),
-    "long-slots": Setting({"slot_symbols": 7, "episode_length": 40}, 262),
-    "hall": Setting({"hall": "DH", "num_drops": 40, "episode_length": 70}, 285),
+    "nr-factory": Setting({"episode_length": 70}, 495, 2400),
+    "short-slots": Setting({"slot_symbols": 2, "episode_length": 140}, 355, 700),
+    "long-slots": Setting({"slot_symbols": 7, "episode_length": 40}, 270, 2000),
+    "hall": Setting({"hall": "DH", "episode_length": 70}, 345, 800),
 }
 _TUNING_LOAD = 1.04
 _SEARCHED = (

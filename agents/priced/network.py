@@ -12,6 +12,7 @@ import torch
 from torch import nn
 
 from agents.priced.beam_features import NUM_BEAM_FEATURES, Beams
+from agents.priced.products import times
 from agents.priced.user_features import NUM_LEADING_FEATURES, NUM_USER_FEATURES, Users
 from baselines.network.priced.rule import Priced
 from baselines.network.priced.timings import FIRST_RULES
@@ -96,20 +97,22 @@ def power_steps(weights: Weights, users: Users, beams: Beams) -> Any:
     biases = weights["biases"]
 
     def message(name: str, groups: Any, values: Any) -> Any:
-        return groups.spread(groups.means(values) @ weights[name])
+        return groups.spread(times(groups.means(values), weights[name]))
 
-    user = _rectified(users.features @ weights["user_input"])
+    user = _rectified(times(users.features, weights["user_input"]))
     from_station = message("user_from_station", users.stations, user)
-    user = _rectified(user @ weights["user_own"] + from_station + biases[0])
+    user = _rectified(times(user, weights["user_own"]) + from_station + biases[0])
 
-    from_user = beams.users.spread(user @ weights["beam_from_user"])
-    beam = _rectified(beams.features @ weights["beam_input"] + from_user + biases[1])
+    from_user = beams.users.spread(times(user, weights["beam_from_user"]))
+    beam = _rectified(times(beams.features, weights["beam_input"]) + from_user + biases[1])
     from_block = message("beam_from_block", beams.blocks, beam)
     from_pieces = message("beam_from_pieces", beams.users, beam)
-    beam = _rectified(beam @ weights["beam_own"] + from_block + from_pieces + biases[2])
+    beam = _rectified(times(beam, weights["beam_own"]) + from_block + from_pieces + biases[2])
 
-    steps = beam @ weights["step_from_hidden"] + beams.features @ weights["step_from_beam"]
-    return steps + beams.users.spread(users.features @ weights["step_from_user"])
+    from_hidden = times(beam, weights["step_from_hidden"])
+    from_beam = times(beams.features, weights["step_from_beam"])
+    from_user = beams.users.spread(times(users.features, weights["step_from_user"]))
+    return from_hidden + from_beam + from_user
 
 
 def _rectified(values: Any) -> Any:

@@ -6,6 +6,7 @@ import numpy as np
 
 from agents.priced.beam_features import Beams, describe_beams
 from agents.priced.network import OFFSET_UNITS, PricedNetwork, Weights, power_steps
+from agents.priced.products import times
 from agents.priced.user_features import NUM_LEADING_FEATURES, Users, describe_users
 from agents.scorer import require_numbers
 from baselines.network.forecasts import round_trip
@@ -58,7 +59,7 @@ def decide(policy: Policy, state: NetworkState) -> Decision:
     listed = situation.users
     users = describe_users(situation)
     leading = users.features[:, :NUM_LEADING_FEATURES]
-    offsets = leading @ weights[f"offsets.{timing}"]
+    offsets = times(leading, weights[f"offsets.{timing}"])
     if policy.own_offsets is not None:
         episodes = users.stations.of_row // state.num_stations
         offsets += np.einsum("mf,mfo->mo", leading, policy.own_offsets[episodes])

@@ -62,7 +62,7 @@ def test_a_run_trains_its_own_weights_resumes_and_is_scored(algo, trained, urllc
 
 
 @pytest.mark.parametrize(
-    ("algo", "steps", "learning_rate"), [("pathwise", 8_000, 1e-2), ("forks", 50_000, 4e-3)]
+    ("algo", "steps", "learning_rate"), [("pathwise", 12_000, 1e-2), ("forks", 36_000, 4e-3)]
 )
 def test_each_learner_mends_a_spoiled_agent(algo, steps, learning_rate, tmp_path):
     spoiled = PricedNetwork(4)
@@ -72,7 +72,7 @@ def test_each_learner_mends_a_spoiled_agent(algo, steps, learning_rate, tmp_path
         spoiled.offsets[0].data[1, 1] = 8.0  # their packets seem to need more, and others' less
     save_agent(tmp_path / "spoiled", PricedScorer(spoiled), {})
     options = SIZE | {"num_blocks": 2, "arrival_rate": 0.3, "deadline": 1, "episode_length": 50}
-    config = quick(algo=algo, steps=steps, num_envs=16, width=4)
+    config = quick(algo=algo, steps=steps, num_envs=8, width=4)
     config = replace(config, learning_rate=learning_rate, init=str(tmp_path / "spoiled"))
     run = agents.train(tmp_path / "run", config, **options)
     methods = {

@@ -181,9 +181,21 @@ def test_a_huge_setting_is_refused_by_name(urllc, flags, monkeypatch):
     ],
     ids=str,
 )
-def test_the_shipped_network_agent_warns_far_outside_its_range(settings, words):
+def test_the_earlier_network_agent_warns_far_outside_its_range(settings, words):
+    agent = agents.load("network-v1", env="network")
+    assert not warnings_of(agent)
+    assert words in warnings_of(agent, **settings)
+
+
+@pytest.mark.parametrize(
+    ("settings", "words"),
+    [({"snr_db": 60}, "SNRs"), ({"num_antennas": 32}, "antennas"), ({"deadline": 60}, "deadlines")],
+    ids=str,
+)
+def test_the_shipped_network_agent_knows_frames_and_warns_far_outside_its_range(settings, words):
     agent = agents.load(env="network")
     assert not warnings_of(agent)
+    assert not warnings_of(agent, scenario="nr-factory")
     assert words in warnings_of(agent, **settings)
 
 
@@ -215,9 +227,9 @@ def test_a_network_run_records_its_range_and_an_older_one_gets_it_from_its_setti
 
 
 @pytest.mark.filterwarnings("ignore:an agent meets")
-def test_the_agent_sends_nothing_to_users_with_no_packet_ready():
+def test_the_earlier_agent_sends_nothing_to_users_with_no_packet_ready():
     env = gym.make("URLLC-Network-v0", action="power", feedback_delay=2).unwrapped
-    agent = agents.load(env="network")
+    agent = agents.load("network-v1", env="network")
     env.reset(seed=0)
     held_back = 0
     for _ in range(6):

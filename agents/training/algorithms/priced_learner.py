@@ -96,7 +96,9 @@ class PricedLearner(GradientLearner):
         self._loads.hear(lesson, tallies[-1].loss, progress)
         curves["rollout/miss_rate"] = tallies[0].loss
         served = origins.served + [slot for tally in tallies for slot in tally.served]
-        return Rollout(np.concatenate(served), curves)
+        # An update is long. The last counts only up to the run's end, as `--resume` expects.
+        steps_left = self.task.config.count("steps") - self.steps
+        return Rollout(np.concatenate(served)[:steps_left], curves)
 
     def _own_network(self, task: Task) -> NetworkSource:
         algo = task.config.algo
