@@ -1,4 +1,4 @@
-"""The shipped network agent against `priced`: `FOLDER frames`, `FOLDER sites` or `FOLDER curve`.
+"""The shipped network agent against `priced`: `FOLDER` and `frames`, `sites` or `learners`.
 
 Each measurement is kept in FOLDER, so a stopped benchmark goes on.
 """
@@ -20,21 +20,15 @@ from benchmarks.frame_settings import SETTINGS, tuned_file
 from benchmarks.paired import Measured, measured, ratio, with_interval
 from benchmarks.site_suite import loaded
 from benchmarks.sites import suite
-from urllc_cli.output.plots import add_legend, new_figure, save_figure
 from urllc_env.evaluation.parallel import run_jobs
 from urllc_env.storage import write_text
 
+_COMPARED = ("agent", "tuned")
 _TARGET = 1e-5
 _FULLER = 1.06
-"""The second load of each setting, which gives the slope of the loss in the devices."""
+"""A second load for `nr-factory`, which gives the slope of the loss in the devices."""
 _LOADS = (1.0, _FULLER)
-_CURVE = {
-    "agent": (0.94, 1.0, _FULLER, 1.12),
-    "tuned": (0.94, 1.0, _FULLER, 1.12),
-    "priced": (0.82, 0.88, 0.94, 1.0, _FULLER),
-    "edf": (0.7, 0.76, 0.82, 0.88),
-}
-_LABELS = {"agent": "our agent", "tuned": "priced, tuned", "priced": "priced", "edf": "EDF"}
+_LEARNERS, _LEARNER_STEPS = ("pathwise", "forks", "hybrid"), 70_000
 _OTHER_STARTS = 160
 _SITE_LOSS, _SITE_PACKETS, _MOST_SITE_STARTS = 5e-4, 80_000, 150
 _SHORT_PILOT = 0.25
@@ -50,7 +44,7 @@ def _scheduler(method: str, setting: str = "") -> Any:
 
 def in_frame(folder: Path, job: tuple[str, str, float]) -> Measured:
     setting, method, load = job
-    is_scored = method in ("agent", "tuned") and load == 1
+    is_scored = method in _COMPARED and load == 1
     return measured(
         folder / f"{setting}-{method}-{load}.json",
         partial(_scheduler, method, setting),
@@ -78,38 +72,48 @@ def _devices_carried(folder: Path, setting: str, method: str) -> tuple[float, An
 
 
 def frames(folder: Path) -> None:
-    jobs = list(product(SETTINGS, ("agent", "tuned"), _LOADS))
+    jobs = [*product(SETTINGS, _COMPARED, [1.0]), *product(["nr-factory"], _COMPARED, [_FULLER])]
     _measure_all(partial(in_frame, folder), jobs)
     pairs = {}
     for name, setting in SETTINGS.items():
-        ours, theirs = (in_frame(folder, (name, method, 1.0)) for method in ("agent", "tuned"))
+        ours, theirs = (in_frame(folder, (name, method, 1.0)) for method in _COMPARED)
         pairs[name] = (ours, theirs)
         print(f"| {name} | {setting.devices} | {theirs} | {ours} | {ratio([pairs[name]])} |")
     print("all but the first:", ratio(list(pairs.values())[1:]))
-    for name in SETTINGS:
-        theirs_carried, ours_carried = (
-            _devices_carried(folder, name, method) for method in ("tuned", "agent")
+    carried = [_devices_carried(folder, "nr-factory", method) for method in _COMPARED]
+    gains = [100 * (ours / theirs - 1) for ours, theirs in zip(*carried, strict=True)]
+    print("devices:", *(with_interval(*each, form=".0f") for each in carried))
+    print("more, in per cent:", with_interval(*gains, form=".1f"))
+
+
+def after_short_run(folder: Path, algo: str) -> Measured:
+    """On `nr-factory` at the fuller load, where a short run sees enough losses."""
+    setting = SETTINGS["nr-factory"]
+    source, run = setting.network(_FULLER), folder / f"run-{algo}"
+    if algo not in _LEARNERS:
+        return in_frame(folder, ("nr-factory", algo, _FULLER))
+    if not run.exists():
+        config = agents.TrainConfig(
+            env="network",
+            algo=algo,
+            steps=_LEARNER_STEPS,
+            validations=1,
+            validation_size=2,
+            references="",
         )
-        gains = [100 * (a / b - 1) for a, b in zip(ours_carried, theirs_carried, strict=True)]
-        cells = [with_interval(*each, form=".0f") for each in (theirs_carried, ours_carried)]
-        print(f"| {name} |", " | ".join(cells), f"| {with_interval(*gains, form='.1f')} |")
+        devices = source.scenario.total_devices
+        agents.train(run, config, "nr-factory", num_devices=devices, **setting.options)
+    scheduler = partial(agents.load, run / "latest", env="network")
+    return measured(folder / f"learner-{algo}.json", scheduler, source, _OTHER_STARTS, _SHORT_PILOT)
 
 
-def curve(folder: Path) -> None:
-    jobs = [("nr-factory", method, load) for method, loads in _CURVE.items() for load in loads]
-    _measure_all(partial(in_frame, folder), jobs)
-    figure, (axes,) = new_figure()
-    for method, loads in _CURVE.items():
-        points = [in_frame(folder, ("nr-factory", method, load)) for load in loads]
-        loss, low, high = np.array([point[:3] for point in points]).T
-        devices = [round(load * SETTINGS["nr-factory"].devices) for load in loads]
-        (line,) = axes.plot(devices, loss, "o-", label=_LABELS[method])
-        axes.vlines(devices, low, high, color=line.get_color(), alpha=0.5)
-    axes.axhline(_TARGET, color="black", linestyle=":")
-    axes.set(yscale="log", xlabel="devices", ylabel="share of packets not delivered within 1 ms")
-    axes.grid(alpha=0.3)
-    add_legend(figure)
-    save_figure(figure, folder / "nr-factory.png")
+def learners(folder: Path) -> None:
+    names = ["control-priced", *_LEARNERS, "agent"]
+    _measure_all(partial(after_short_run, folder), names)
+    untrained = after_short_run(folder, names[0])
+    for name in names:
+        trained = after_short_run(folder, name)
+        print(f"| {name} | {trained} | {ratio([(trained, untrained)])} |")
 
 
 def on_site(folder: Path, number: int, methods: tuple[str, ...] = ("priced", "agent")) -> str:
@@ -146,4 +150,4 @@ def sites(folder: Path) -> None:
 
 if __name__ == "__main__":
     Path(sys.argv[1]).mkdir(parents=True, exist_ok=True)
-    {"frames": frames, "sites": sites, "curve": curve}[sys.argv[2]](Path(sys.argv[1]))
+    {"frames": frames, "sites": sites, "learners": learners}[sys.argv[2]](Path(sys.argv[1]))

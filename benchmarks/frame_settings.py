@@ -1,8 +1,9 @@
 """The four NR settings in which the network agent is judged, and the tuning of `priced` in each.
 
-The settings were fixed before the agent's training. Each has a file `tuned/network/SETTING-
-priced.toml`, which `urllc tune` began at about 1.12 times the devices. `python -m
-benchmarks.frame_settings [SETTING ...]` tunes it further, close to the scored load.
+The settings were fixed before the agent's training. Each has a file in `tuned/network`, which
+`urllc tune` began at about a tenth more devices. To tune it further, close to the scored load:
+
+    python -m benchmarks.frame_settings [SETTING ...]
 """
 
 import sys
@@ -57,6 +58,7 @@ _SEARCHED = (
 )
 """Those that set margins. The others hardly depend on the load."""
 _BUDGET, _DROPS, _LEAD_PERIODS, _PERIODS = 460, 12, 2, 6
+_SEED = 3
 
 
 def tuned_file(setting: str, rule: str = "priced") -> Path:
@@ -86,10 +88,11 @@ def tune(name: str) -> None:
         return [tally.loss for tally in tallies]
 
     searched = {key: rule.tunable[key] for key in _SEARCHED}
-    found = search(searched, values_of(rule), losses, _BUDGET, seed=3)
+    found = search(searched, values_of(rule), losses, _BUDGET, _SEED)
     scored = SETTINGS[name].network()
     described = {"scenario": scored.scenario.describe(), "traffic": scored.traffic.describe()}
-    record = {"budget": _BUDGET, "instances": _DROPS, "before": found.before, "after": found.after}
+    record: dict[str, Any] = {"budget": _BUDGET, "instances": _DROPS, "seed": _SEED}
+    record |= {"before": found.before, "after": found.after}
     TunedFile(file, "priced", "network", found.values, flat_setting(described)).write(
         record | {"found_better": found.after < found.before}
     )

@@ -66,8 +66,8 @@ def measured(
 
 def with_interval(value: float, resampled: Floats, form: str = "#.2g") -> str:
     """`value`, with the middle 95 % of its bootstrap samples."""
-    low, high = np.quantile(resampled, [0.025, 0.975])
-    return f"{value:{form}} [{low:{form}}, {high:{form}}]"
+    figures = (value, *np.quantile(resampled, [0.025, 0.975]))
+    return "{} [{}, {}]".format(*(format(figure, form).rstrip(".") for figure in figures))
 
 
 def ratio(pairs: list[tuple[Measured, Measured]]) -> str:

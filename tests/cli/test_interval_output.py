@@ -112,7 +112,7 @@ def test_the_lines_under_a_table_reach_its_files(tmp_path):
 
 def test_the_networks_default_table_fits_100_columns(urllc):
     answer = urllc("evaluate --env network --episodes 3 --episode-length 8 --warm-up 4 --workers 1")
-    assert "control-constant" in answer.out
+    assert "control-priced" in answer.out
     assert max(map(len, answer.out.splitlines())) <= 100
 
 

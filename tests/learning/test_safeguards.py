@@ -97,14 +97,14 @@ def test_a_failure_keeps_the_training_that_was_saved():
 
 
 def test_weights_that_are_not_finite_are_neither_saved_nor_loaded_nor_scored():
-    scorer = find_scorer(SHIPPED / "network")
+    scorer = find_scorer(SHIPPED / "network-v1")
     scorer.module.hidden.data[0, 0] = torch.inf
     with pytest.raises(ValueError, match="not finite, first in hidden"):
         saved.save_agent(Path("agent"), scorer, {})
     assert not Path("agent").exists()
     with pytest.raises(ValueError, match="not finite"):
         NetworkAgent(scorer)
-    folder = shutil.copytree(SHIPPED / "network", Path("agent"))
+    folder = shutil.copytree(SHIPPED / "network-v1", Path("agent"))
     rewrite(folder, "weights", lambda tensors: tensors | {"shifts": torch.nan * tensors["shifts"]})
     with pytest.raises(ValueError, match="not finite, first in shifts"):
         agents.load(folder, env="network")
@@ -282,7 +282,7 @@ def test_a_checkpoint_inside_a_policy_resumes_to_the_same_weights():
         unused = ("action_net.bias", "features_extractor.critic.own.bias")
         return inside | {f"policy/{name}": torch.zeros(1) for name in unused}
 
-    agents.train("new", tiny(env="network"), **NETWORK, arrival_rate=0.9)
+    agents.train("new", tiny(env="network", algo="evolution"), **NETWORK, arrival_rate=0.9)
     rewrite(shutil.copytree("new", Path("old")) / "latest", "learner", as_version_3)
     before = saved.read_manifest(Path("new/latest"))["files"]
     new, old = (

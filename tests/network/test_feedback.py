@@ -191,7 +191,9 @@ def test_losses_and_delays_have_the_closed_form(delay, combines):
 @pytest.mark.parametrize("name", sorted({*baselines.NETWORK_METHODS, "agent"} - {"priced"}))
 def test_no_other_scheduler_than_priced_repeats_a_packet_that_awaits_feedback(name):
     scheduler = (
-        agents.load(env="network") if name == "agent" else baselines.make(name, env="network")
+        agents.load("network-v1", env="network")
+        if name == "agent"
+        else baselines.make(name, env="network")
     )
     network = started(2, **SMALL_FRAME)
     awaited = 0
