@@ -83,7 +83,7 @@ def frames(folder: Path) -> None:
     carried = [_devices_carried(folder, "nr-factory", method) for method in _COMPARED]
     gains = [100 * (ours / theirs - 1) for ours, theirs in zip(*carried, strict=True)]
     print("devices:", *(with_interval(*each, form=".0f") for each in carried))
-    print("more, in per cent:", with_interval(*gains, form=".1f"))
+    print("more, in per cent:", with_interval(gains[0], gains[1], ".1f"))
 
 
 def after_short_run(folder: Path, algo: str) -> Measured:
