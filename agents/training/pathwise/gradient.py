@@ -51,10 +51,14 @@ def pathwise_gradient(
         curves["train/retry_harm"] = float(harms.sum() / tries["weight"][is_seen].sum())
 
     records = [record for record in ledger.records if record.slot >= first_slot]
-    known = [index for index, record in enumerate(records) if record.slot <= last_slot]
-    slopes = np.concatenate([swept.slopes[index] for index in known] or [np.zeros(0)])
+    decisions, parts = [], [np.zeros(0)]
+    for record, own_slopes in zip(records, swept.slopes, strict=True):
+        if record.slot <= last_slot:
+            decisions.append(record.decision)
+            parts.append(own_slopes)
+    slopes = np.concatenate(parts)
     if np.abs(slopes).sum() > 0:
-        users, beams = _joined([records[index].decision for index in known], device)
+        users, beams = _joined(decisions, device)
         steps = power_steps(dict(actor.named_parameters()), users, beams)
         _surrogate(steps, slopes).backward()
         curves["train/step_spread"] = steps.std(correction=0).item()
